@@ -33,6 +33,10 @@ class Binding(IntEnum):
     UNDERVOLTAGE = 2
     RATING = 3
     SUBSTATION = 4
+    UNBALANCE = 5
+    MAX_EXPORT = 6
+    REVERSAL = 7
+    """Power would flow backwards through a regulator that then changes its ways."""
 
 
 KINDS = 8
@@ -52,6 +56,11 @@ class Envelope:
         certified: Per step, whether every point of the box is proven safe.
         export_cost_mw, import_cost_mw: Per step, the total that was given up for that proof.
         q_per_p: (step, node) Mvar that the inverter injects per MW that it exports.
+        places: On three phases, the names of all that is watched, such as `671.2` for a voltage
+            and `Line.main, phase 1` for a rating. Empty on a balanced feeder.
+        binding_place, import_binding_place: On three phases, per step, an index into `places`,
+            or -1.
+        node_binding: On three phases, for an envelope of one step, what holds back each node.
     """
 
     nodes: tuple[str, ...]
@@ -67,3 +76,7 @@ class Envelope:
     import_cost_mw: Floats
     q_per_p: Floats
     warnings: tuple[str, ...] = ()
+    places: tuple[str, ...] = ()
+    binding_place: NDArray[np.int32] | None = None
+    import_binding_place: NDArray[np.int32] | None = None
+    node_binding: tuple[str, ...] = ()

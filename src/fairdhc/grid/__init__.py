@@ -1,15 +1,17 @@
-"""Radial feeders and their exact power flow."""
+"""The two network models, balanced and three-phase, and their exact power flows."""
 
 from fairdhc.grid.build import Branch, Bus, build_feeder
 from fairdhc.grid.builtin import BUILTIN_FEEDERS, builtin_feeder
 from fairdhc.grid.distflow import PowerFlow, power_flow
 from fairdhc.grid.feeder import Feeder
+from fairdhc.grid.three_phase.feeder import PhaseFeeder
 
 __all__ = [
     "BUILTIN_FEEDERS",
     "Branch",
     "Bus",
     "Feeder",
+    "PhaseFeeder",
     "PowerFlow",
     "build_feeder",
     "builtin_feeder",

@@ -1,0 +1,1 @@
+"""Unbalanced feeders, conductor by conductor, and their exact power flow."""

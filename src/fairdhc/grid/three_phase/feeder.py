@@ -1,0 +1,369 @@
+"""An unbalanced feeder, as an immutable value."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.errors import InputError
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.parts import (
+    GROUND,
+    Complexes,
+    Device,
+    Element,
+    Port,
+    Regulator,
+    Source,
+    SwitchedCapacitor,
+    Wiring,
+)
+
+PHASES = (1, 2, 3)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PhaseFeeder:
+    """A feeder conductor by conductor. It may have loops and several sources.
+
+    Attributes:
+        base_v: Each bus's base voltage, line to neutral.
+        nodes: Each node's bus and conductor number: 1 to 3 are phases, the others neutrals.
+        volts: Each node's voltage in the saved state. Its angles tell how a port is wired.
+        loads: The customers. Demand arrays have one column for each.
+        script: OpenDSS commands that build the same circuit, for the independent check.
+        script_buses: Each bus's name in the script, if that is not its own.
+        coordinates: Each bus's (x, y), NaN where it has none; empty if no bus has any.
+        vmin_pu, vmax_pu: Limits across every port of a load, generator or DER; see `port_base_v`.
+        vmin_v, vmax_v: If set, they take their place: volts from line to neutral at every bus
+            below 1 kV.
+        max_unbalance: Largest negative- over positive-sequence voltage at a three-phase bus.
+        substation_export_limit_mw, substation_import_limit_mw: Largest active power that each
+            substation may send to, or take from, the fixed voltages behind it.
+    """
+
+    name: str
+    buses: tuple[str, ...]
+    base_v: tuple[float, ...]
+    nodes: tuple[tuple[int, int], ...]
+    volts: Complexes
+    elements: tuple[Element, ...]
+    sources: tuple[Source, ...]
+    loads: tuple[Device, ...]
+    generators: tuple[Device, ...] = ()
+    regulators: tuple[Regulator, ...] = ()
+    capacitors: tuple[SwitchedCapacitor, ...] = ()
+    script: tuple[str, ...] = ()
+    script_buses: tuple[str, ...] = ()
+    coordinates: tuple[tuple[float, float], ...] = ()
+    vmin_pu: float = 0.95
+    vmax_pu: float = 1.05
+    vmin_v: float | None = None
+    vmax_v: float | None = None
+    max_unbalance: float = math.inf
+    substation_export_limit_mw: float = math.inf
+    substation_import_limit_mw: float = math.inf
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def customers(self) -> tuple[str, ...]:
+        """The loads' names."""
+        return tuple(load.name for load in self.loads)
+
+    @property
+    def customer_mw(self) -> Floats:
+        """Each load's active power at its rated voltage."""
+        return np.array([load.mw for load in self.loads], dtype=float)
+
+    @property
+    def customer_mvar(self) -> Floats:
+        """Each load's reactive power at its rated voltage."""
+        return np.array([load.mvar for load in self.loads], dtype=float)
+
+    @cached_property
+    def conductors(self) -> tuple[dict[int, int], ...]:
+        """For each bus, its nodes by conductor number."""
+        found: tuple[dict[int, int], ...] = tuple({} for _ in self.buses)
+        for node, (bus, number) in enumerate(self.nodes):
+            found[bus][number] = node
+        return found
+
+    @cached_property
+    def _tree(self) -> tuple[NDArray[np.int64], dict[int, list[int]]]:
+        """A spanning tree from the sources, and the elements through which each bus is fed."""
+        links: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for i, element in enumerate(self.elements):
+            ends = dict.fromkeys(self.nodes[n][0] for n in element.nodes if n != GROUND)
+            for one in ends:
+                for other in ends:
+                    if one != other:
+                        links[one][other].append(i)
+        parent, feeding = np.full(len(self.buses), -1), {}
+        queue = [self.index(name) for name in self.substations]
+        seen = set(queue)
+        for bus in queue:
+            for other, elements in links[bus].items():
+                if other not in seen:
+                    seen.add(other)
+                    queue.append(other)
+                    parent[other], feeding[other] = bus, elements
+        return parent, feeding
+
+    @property
+    def parent(self) -> NDArray[np.int64]:
+        """Each bus's neighbour on a shortest way to a source; -1 at a substation."""
+        return self._tree[0]
+
+    @property
+    def substations(self) -> tuple[str, ...]:
+        """The buses that have a source."""
+        return tuple(dict.fromkeys(self.buses[self.nodes[s.nodes[0]][0]] for s in self.sources))
+
+    @property
+    def leaves(self) -> tuple[str, ...]:
+        """The buses that feed no other bus."""
+        feeds = np.isin(np.arange(len(self.buses)), self.parent)
+        return tuple(self.buses[i] for i in np.flatnonzero(~feeds & (self.parent >= 0)))
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        folded = {name.casefold(): i for i, name in enumerate(self.buses)}
+        return folded | {name: i for i, name in enumerate(self.buses)}
+
+    @cached_property
+    def _customers(self) -> dict[str, int]:
+        return {load.name.casefold(): i for i, load in enumerate(self.loads)}
+
+    @cached_property
+    def _devices_at(self) -> dict[int, tuple[list[int], list[int]]]:
+        found: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+        for kind, devices in enumerate((self.loads, self.generators)):
+            for i, device in enumerate(devices):
+                found[device.bus][kind].append(i)
+        return found
+
+    def _find(self, bus: str) -> int | None:
+        return self._positions.get(bus, self._positions.get(bus.casefold()))
+
+    def index(self, bus: str) -> int:
+        """The position of a bus in `buses`, in any letter case."""
+        if (found := self._find(str(bus))) is None:
+            raise InputError(f"{self.name} has no bus named {bus!r}{_hint(bus, self.buses)}")
+        return found
+
+    def der_nodes(self, choice: str | Sequence[str] = "customers") -> tuple[str, ...]:
+        """The DERs' names: `"customers"`, `"leaves"`, `"loads"` (buses with a load) or a list.
+
+        A list may hold customers, buses and single phases such as `BUS.2`. A name that is both a
+        customer's and a bus's means the bus in a list, and `load.NAME` the customer. In the result
+        it means the customer, and `bus.NAME` the bus, unless the two are wired alike.
+        """
+        if choice == "customers":
+            nodes = self.customers
+        elif choice in ("leaves", "loads"):
+            loaded = {self.buses[load.bus] for load in self.loads}
+            buses = self.leaves if choice == "leaves" else [b for b in self.buses if b in loaded]
+            nodes = tuple(self._bus_node(self.index(bus)) for bus in buses)
+        elif isinstance(choice, str):
+            raise InputError(
+                f"DER nodes must be 'customers', 'leaves', 'loads' or a list, not {choice!r}"
+            )
+        else:
+            nodes = tuple(self._listed(str(name)) for name in choice)
+        if not nodes:
+            raise InputError(f"{self.name}: the choice of DER nodes, {choice!r}, names no node")
+        seen: set[str] = set()
+        for node in nodes:
+            if node in seen:
+                raise InputError(f"{self.name}: DER node {node} is listed twice")
+            seen.add(node)
+        return nodes
+
+    def _bus_node(self, bus: int) -> str:
+        name = self.buses[bus]
+        if name.casefold() in self._customers and self.wiring(name)[:2] != self._of_bus(bus)[:2]:
+            return f"bus.{name}"
+        return name
+
+    def _listed(self, name: str) -> str:
+        if (bus := self._find(name)) is not None:
+            return self._bus_node(bus)
+        kind, _, rest = name.partition(".")
+        if kind.lower() == "load" and rest.casefold() in self._customers:
+            name = rest
+        if name.casefold() in self._customers:
+            return self.loads[self._customers[name.casefold()]].name
+        bus = self.wiring(name).bus
+        if kind.lower() == "bus" and self._find(rest) == bus:
+            return self._bus_node(bus)
+        return f"{self.buses[bus]}.{name.rpartition('.')[2]}"
+
+    def wiring(self, node: str) -> Wiring:
+        """How the DER with this name, as `der_nodes` gives it, is connected."""
+        if (customer := self._customers.get(node.casefold())) is not None:
+            load = self.loads[customer]
+            sharing = self._wired(load.bus, load.ports)
+            first = next(i for i in sharing.loads if self.loads[i].ports == load.ports)
+            return sharing._replace(loads=(customer,), generators=sharing[3] * (first == customer))
+        kind, _, rest = node.partition(".")
+        for name in (node, rest if kind.lower() == "bus" else node):
+            if (bus := self._find(name)) is not None:
+                return self._of_bus(bus)
+        name, _, number = node.rpartition(".")
+        if (bus := self._find(name)) is None or not number.isdecimal():
+            hint = _hint(node, self.buses + self.customers)
+            raise InputError(f"{self.name} has no bus or customer named {node!r}{hint}")
+        phase = self.conductors[bus].get(int(number)) if int(number) in PHASES else None
+        if phase is None:
+            has = ", ".join(str(k) for k in PHASES if k in self.conductors[bus])
+            raise InputError(f"{self.name}: bus {name} has no phase {number}, only {has}")
+        return self._wired(bus, [p for p in self._of_bus(bus).ports if p[0] == phase])
+
+    def _of_bus(self, bus: int) -> Wiring:
+        """Each phase to the neutral; or to the next phase, where nothing grounds the bus."""
+        own = self.conductors[bus]
+        phases = [own[k] for k in PHASES if k in own]
+        if not phases:
+            raise InputError(f"{self.name}: bus {self.buses[bus]} has no phase to host a DER")
+        neutral = own[min(set(own) - set(PHASES))] if len(own) > len(phases) else GROUND
+        ports = [(phase, neutral) for phase in phases]
+        if len(phases) > 1 and self._floats(ports):
+            ports = list(zip(phases, phases[1:] + phases[:1], strict=True))
+            ports = ports if len(phases) == 3 else ports[:1]
+        loads, generators = self._devices_at[bus]
+        return Wiring(bus, tuple(ports), tuple(loads), tuple(generators))
+
+    def _floats(self, ports: Sequence[Port]) -> bool:
+        from fairdhc.grid.three_phase.nodal import nodal_of
+
+        return nodal_of(self).floats(ports)
+
+    def _wired(self, bus: int, ports: Sequence[Port]) -> Wiring:
+        if not ports:
+            raise InputError(f"{self.name}: bus {self.buses[bus]} has no neutral; name the bus")
+        own = {frozenset(port) for port in ports}
+        loads, generators = (
+            tuple(i for i in at if own.issuperset(map(frozenset, devices[i].ports)))
+            for at, devices in zip(
+                self._devices_at[bus], (self.loads, self.generators), strict=True
+            )
+        )
+        return Wiring(bus, tuple(ports), loads, generators)
+
+    def port_base_v(self, port: Port) -> float:
+        """1 pu across a port: the bus's base, times √3 across phases and 2 across a centre tap."""
+        base = self.base_v[self.nodes[max(port)][0]]
+        one, other = (0j if node == GROUND else complex(self.volts[node]) for node in port)
+        if GROUND in port or any(self.nodes[node][1] not in PHASES for node in port):
+            return base
+        if min(abs(one), abs(other)) < 0.25 * base:  # a neutral, or a grounded corner of a delta
+            return base * (math.sqrt(3) if abs(one - other) > 1.4 * base else 1)
+        opposite = abs(cmath.phase(-one / other)) < 0.3 and abs(one - other) > 1.85 * base
+        return base * (2 if opposite else math.sqrt(3))
+
+    def voltage_limits_pu(self, bus: int) -> tuple[float, float]:
+        """The lowest and the highest voltage that a port at this bus may have."""
+        base = self.base_v[bus]
+        low = self.vmin_v / base if self.vmin_v and base < 1000 else self.vmin_pu
+        return low, self.vmax_v / base if self.vmax_v and base < 1000 else self.vmax_pu
+
+    def port_name(self, port: Port) -> str:
+        """Such as `671.1`, or `671.1.2` for a port between two conductors."""
+        ends = [self.nodes[node] for node in port if node != GROUND]
+        return ".".join([self.buses[ends[0][0]], *(str(number) for _, number in ends)])
+
+    def with_limits(
+        self,
+        *,
+        vmin_pu: float | None = None,
+        vmax_pu: float | None = None,
+        vmin_v: float | None = None,
+        vmax_v: float | None = None,
+        max_unbalance: float | None = None,
+        ratings_a: Mapping[str, float] | None = None,
+        substation_export_limit_mw: float | None = None,
+        substation_import_limit_mw: float | None = None,
+    ) -> PhaseFeeder:
+        """A copy with other limits; None keeps a limit as it is.
+
+        `ratings_a` maps a bus to the rating, in amperes at that bus, of the elements that feed it.
+        """
+        changes: dict[str, Any] = {}
+        for key, value, most, example in (
+            ("vmin_pu", vmin_pu, 2, "per unit, such as 0.95"),
+            ("vmax_pu", vmax_pu, 2, "per unit, such as 1.05"),
+            ("vmin_v", vmin_v, 1000, "volts from line to neutral, such as 216"),
+            ("vmax_v", vmax_v, 1000, "volts from line to neutral, such as 253"),
+            ("max_unbalance", max_unbalance, 0.2, "parts of one, such as 0.02"),
+        ):
+            if value is not None:
+                if not 0 < value <= most:
+                    raise InputError(f"{key} is {value:g}; give it in {example}")
+                changes[key] = float(value)
+        for key, limit in (
+            ("substation_export_limit_mw", substation_export_limit_mw),
+            ("substation_import_limit_mw", substation_import_limit_mw),
+        ):
+            if limit is not None:
+                if not limit >= 0:
+                    raise InputError(f"{key} is {limit:g}; it must be zero or more")
+                changes[key] = float(limit)
+        if ratings_a:
+            changes["elements"] = self._rated(ratings_a)
+        changed = replace(self, **changes)
+        changed._check_voltage_limits()
+        return changed
+
+    def _check_voltage_limits(self) -> None:
+        used = sorted({device.bus for device in self.loads + self.generators})
+        if (self.vmin_v or self.vmax_v) and min(self.base_v) >= 1000:
+            raise InputError(f"{self.name} has no bus below 1 kV; give voltage limits in per unit")
+        for bus in used:
+            low, high = self.voltage_limits_pu(bus)
+            if not 0.5 <= low < high <= 2:
+                raise InputError(
+                    f"{self.name}, bus {self.buses[bus]} ({self.base_v[bus]:.4g} V to neutral): "
+                    f"the voltage limits {low:g} and {high:g} pu must lie between 0.5 and 2, with "
+                    "the lower one below the upper"
+                )
+
+    def _rated(self, ratings_a: Mapping[str, float]) -> tuple[Element, ...]:
+        elements = list(self.elements)
+        for name, amperes in ratings_a.items():
+            bus, place = self.index(name), f"{self.name}, rating at bus {name}"
+            if self.parent[bus] < 0:
+                raise InputError(f"{place}: no branch feeds a substation; name the downstream bus")
+            if not amperes > 0:
+                raise InputError(f"{place}: {amperes:g} A is not positive")
+            for i in self._tree[1][bus]:
+                rating = tuple(
+                    amperes if node != GROUND and self.nodes[node][0] == bus else math.inf
+                    for node in elements[i].nodes
+                )
+                elements[i] = replace(elements[i], rating_a=rating)
+        return tuple(elements)
+
+    def with_pv(self, sizes_mw: Mapping[str, float]) -> PhaseFeeder:
+        """A copy with more existing PV, at constant power, by DER node."""
+        added = []
+        for name, size in sizes_mw.items():
+            node = self._listed(str(name))
+            bus, ports, _, _ = self.wiring(node)
+            rated = self.port_base_v(ports[0])
+            wired: dict[str, Any] = {"bus": bus, "ports": ports, "rated_v": rated, "solar": True}
+            added.append(Device(name=f"pv at {node}", element="", mw=size, mvar=0.0, **wired))
+        return replace(self, generators=self.generators + tuple(added))
+
+
+def _hint(name: str, names: Sequence[str]) -> str:
+    close = get_close_matches(str(name), names, n=3)
+    return f" (similar: {', '.join(close)})" if close else ""

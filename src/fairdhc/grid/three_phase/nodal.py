@@ -1,0 +1,77 @@
+"""The nodal equations of a three-phase feeder without its loads: `Y v = injections`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from fairdhc.errors import InputError
+from fairdhc.grid.three_phase.feeder import PhaseFeeder
+from fairdhc.grid.three_phase.parts import Complexes, Port
+
+_FLOATING = 30.0
+"""A bus floats if its impedance to the neutral is this many times that between its phases."""
+
+
+class Nodal:
+    """The factors of the admittance matrix, and the voltages with no load.
+
+    Vectors over the nodes have one entry more, the last, which stands for ground.
+    """
+
+    def __init__(self, feeder: PhaseFeeder) -> None:
+        self.size = size = len(feeder.nodes)
+        rows, columns, values = [], [], []
+        injected = np.zeros(size + 1, complex)
+        for part in (*feeder.elements, *feeder.sources):
+            nodes = np.array(part.nodes) % (size + 1)
+            rows.append(np.repeat(nodes, len(nodes)))
+            columns.append(np.tile(nodes, len(nodes)))
+            values.append(np.ravel(part.admittance))
+        for source in feeder.sources:
+            np.add.at(injected, list(source.nodes), source.admittance @ source.volts)
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        self.matrix = sparse.csc_array(entries, shape=(size + 1, size + 1))[:size, :size]
+        diagonal = np.abs(self.matrix.diagonal())
+        for node in np.flatnonzero(~(diagonal > 0))[:1]:
+            name = feeder.port_name((int(node), -1))
+            raise InputError(f"{feeder.name}: no line or transformer reaches node {name}")
+        self.scale = diagonal**-0.5
+        scaling = sparse.diags_array(self.scale)
+        try:
+            self.factors = splu(
+                sparse.csc_array(scaling @ self.matrix @ scaling),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.01,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError:
+            raise InputError(
+                f"{feeder.name}: a part of it has no connection to a source or to ground"
+            ) from None
+        self.no_load = self.solve(injected[:, np.newaxis])[:, 0]
+
+    def solve(self, injected: Complexes) -> Complexes:
+        """The (node, case) voltages that (node, case) currents cause."""
+        scale = self.scale[:, np.newaxis]
+        volts = np.zeros(injected.shape, complex)
+        volts[:-1] = scale * self.factors.solve(scale * injected[:-1])
+        return volts
+
+    def floats(self, ports: Sequence[Port]) -> bool:
+        """Whether these phase-to-neutral ports lack a path for current to return, as on a delta."""
+        (one, neutral), (other, _) = ports[:2]
+        injected = np.zeros((self.size + 1, 2), complex)
+        injected[one], injected[neutral, 0], injected[other, 1] = 1, -1, -1
+        to_neutral, across = np.abs((injected * self.solve(injected)).sum(axis=0))
+        return bool(to_neutral > _FLOATING * across)
+
+
+@lru_cache(maxsize=4)
+def nodal_of(feeder: PhaseFeeder) -> Nodal:
+    """The nodal equations of a feeder."""
+    return Nodal(feeder)
