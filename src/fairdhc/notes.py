@@ -1,27 +1,78 @@
-"""Words for what the guarantee cost, shared by the command line and the cubes."""
+"""Words for what cost capacity, shared by both models, the command line and the cubes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity import Binding
-
 NOTICEABLE = 0.01
 """The share of a step's total export or import from which its loss is worth a warning."""
 
 _LIMITS = {
-    Binding.OVERVOLTAGE: "the upper voltage limit at",
-    Binding.UNDERVOLTAGE: "the lower voltage limit at",
-    Binding.RATING: "the rating of the branch to",
-    Binding.SUBSTATION: "the substation's flow limit at",
+    "OVERVOLTAGE": "the upper voltage limit at",
+    "UNDERVOLTAGE": "the lower voltage limit at",
+    "RATING": "the rating of",
+    "SUBSTATION": "the substation's flow limit at",
+    "UNBALANCE": "the limit on voltage unbalance at",
+    "MAX_EXPORT": "the cap on export at",
+    "REVERSAL": "the direction of flow through",
 }
 _REASONS = {
-    "export": "With only some nodes exporting, the full limits could not be proven safe.",
-    "import": "Export comes first, and import gets only what is proven safe while other nodes "
+    "export": "With only some nodes exporting, the full limits may not be safe.",
+    "import": "Export comes first, and import gets only the room that is left while other nodes "
     "export.",
 }
+_AROUND_IMPORT = "Export is fitted around the import that every node keeps."
+_HELD = "{} is held back by a limit that the load alone breaks"
+_SHORT = "the network cannot give every node its least import"
+_ONE_STEP = (_HELD.format("export"), _HELD.format("import"), _SHORT)
+
+
+def limit_name(kind: int, place: str, *, phases: bool = False) -> str:
+    """A `Binding` in words. The place is a bus, or with `phases` one of `Envelope.places`."""
+    from fairdhc.capacity import Binding  # which imports this module
+
+    branch = "the branch to " if kind == Binding.RATING and not phases else ""
+    return f"{_LIMITS[Binding(kind).name]} {branch}{place}"
+
+
+def existing_note(side: str, limit: str, *, kept_mw: float, tolerated_mw: float) -> str:
+    """Say that a broken `limit` holds `export` or `import` back at one step.
+
+    The powers are totals over the nodes, with `existing` at `strict` and at `tolerate`.
+    """
+    return (
+        f"{_HELD.format(side)}: {limit}. The total is {_power(kept_mw)}; with existing set to "
+        f"tolerate it would be {_power(tolerated_mw)}."
+    )
+
+
+def short_import_note(
+    wanted_mw: float, import_mw: NDArray[Any], nodes: Sequence[str], limit: str = ""
+) -> str:
+    """Say which nodes get less than the least import at one step, given their import limits."""
+    size = np.abs(import_mw)
+    short, least = np.count_nonzero(size < wanted_mw), int(size.argmin())
+    return (
+        f"{_SHORT} of {_power(wanted_mw)}{f' within {limit}' if limit else ''}: it falls short at "
+        f"{short:,} of {len(nodes):,} nodes, and {nodes[least]} gets {_power(size[least])}."
+    )
+
+
+def about_one_step(warning: str) -> bool:
+    """Whether an envelope's warning gives the figures of the first step that it concerns."""
+    return any(opening in warning for opening in _ONE_STEP)
+
+
+def first_of_each(warnings: Iterable[str]) -> list[str]:
+    """The warnings of consecutive envelopes, as one envelope of all their steps would give them.
+
+    Repeats are dropped. Those about one step come last, and only the first of each kind is kept.
+    """
+    given = list(dict.fromkeys(warnings))
+    firsts = (next((w for w in given if opening in w), "") for opening in _ONE_STEP)
+    return [w for w in given if not about_one_step(w)] + [w for w in firsts if w]
 
 
 def cost_share(cost_mw: NDArray[Any], kept_mw: NDArray[Any]) -> NDArray[np.float64]:
@@ -38,10 +89,14 @@ def cost_note(
     binding: NDArray[Any],
     binding_bus: NDArray[Any],
     buses: Sequence[str],
+    phases: bool = False,
+    min_import: bool = False,
 ) -> str:
     """Say how much `export` or `import` the guarantee took and why; empty if it is negligible.
 
-    The arrays hold one value for each step; the powers are totals over the nodes.
+    The arrays hold one value for each step; the powers are totals over the nodes. With `phases`,
+    `binding_bus` and `buses` are an envelope's `binding_place` and `places`. `min_import` tells
+    whether the nodes keep a least import.
     """
     share = cost_share(cost_mw, kept_mw)
     hit = share >= NOTICEABLE
@@ -51,7 +106,7 @@ def cost_note(
         np.column_stack([binding[hit], binding_bus[hit]]), axis=0, return_counts=True
     )
     kind, bus = places[counts.argmax()]
-    cause = f" to keep {_LIMITS[Binding(kind)]} {buses[bus]}" if kind and bus >= 0 else ""
+    cause = f" to keep {limit_name(kind, buses[bus], phases=phases)}" if kind and bus >= 0 else ""
     if len(share) == 1:
         amount = f"the guarantee took {share[0]:.1%} of {side} ({cost_mw[0]:.3g} MW)"
     else:
@@ -59,4 +114,10 @@ def cost_note(
             f"in {hit.sum():,} of {len(share):,} steps the guarantee took {NOTICEABLE:.0%} or "
             f"more of {side} (up to {share.max():.1%})"
         )
-    return f"{amount}{', most often' if cause and len(places) > 1 else ''}{cause}. {_REASONS[side]}"
+    reason = _REASONS[side] + (f" {_AROUND_IMPORT}" if min_import and side == "export" else "")
+    return f"{amount}{', most often' if cause and len(places) > 1 else ''}{cause}. {reason}"
+
+
+def _power(mw: float) -> str:
+    size = round(abs(float(mw)), 6)
+    return f"{size * 1000:.4g} kW" if 0 < size < 0.1 else f"{size:.4g} MW"

@@ -8,7 +8,7 @@ from fairdhc.capacity.band import DemandBand
 from fairdhc.capacity.envelope import Binding, Envelope
 from fairdhc.capacity.layout import layout_of
 from fairdhc.capacity.steps import steps_of
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.grid.distflow import State, demand_arrays, solve_state
 from fairdhc.grid.feeder import Floats
 
@@ -17,7 +17,7 @@ _SHRUNK = 0.003
 
 
 def node_bindings(
-    feeder: Feeder, envelope: Envelope, *, band: DemandBand | None = None
+    feeder: Feeder | PhaseFeeder, envelope: Envelope, *, band: DemandBand | None = None
 ) -> list[str]:
     """For each node, the limit that it would meet first if it alone exported more.
 
@@ -26,6 +26,8 @@ def node_bindings(
     with the demand at the low end of the `band`. Where the guarantee has shrunk the box, the nodes
     behind the same outlet are held by the limit that made it shrink.
     """
+    if isinstance(feeder, PhaseFeeder):
+        return list(envelope.node_binding)
     layout = layout_of(feeder, envelope.nodes)
     network, size = layout.network, envelope.export_limit_mw[:1] / feeder.base_mva
     p, q = (-load[np.newaxis] / feeder.base_mva for load in (feeder.load_mw, feeder.load_mvar))

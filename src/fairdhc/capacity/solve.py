@@ -16,7 +16,7 @@ from fairdhc.capacity.scenario import WEIGHT_FLOOR, Scenario, demand_shares
 from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.steps import Injections, steps_of
 from fairdhc.errors import InputError
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.grid.distflow import demand_arrays
 from fairdhc.grid.feeder import Floats
 from fairdhc.jit.values import WIDTH
@@ -27,12 +27,14 @@ _DEFAULTS = Settings()
 
 
 def hosting_capacity(
-    feeder: Feeder,
+    feeder: Feeder | PhaseFeeder,
     nodes: Sequence[str],
     scenario: Scenario,
     demand_mw: ArrayLike | None = None,
     demand_mvar: ArrayLike | None = None,
     *,
+    generation_mw: ArrayLike | None = None,
+    generation_mvar: ArrayLike | None = None,
     weight_demand_mw: ArrayLike | None = None,
     band: DemandBand | None = None,
     settings: Settings = _DEFAULTS,
@@ -43,15 +45,36 @@ def hosting_capacity(
 
     Args:
         feeder: The network and its limits.
-        nodes: The buses that host DERs; see `Feeder.der_nodes`.
+        nodes: Where the DERs are; see the feeder's `der_nodes`.
         scenario: How the capacity is shared.
         demand_mw, demand_mvar: Net demand as (step, bus) or (bus,), in the order of
-            `feeder.buses`. None is the feeder's own load.
+            `feeder.buses`. None is the feeder's own load. On three phases, here and below, each
+            of `feeder.customers` takes the place of a bus, with its power at rated voltage.
+        generation_mw, generation_mvar: On three phases, the output of `feeder.generators`, as
+            (step, generator) or (generator,). None is as saved.
         weight_demand_mw: The demand behind weights and shares: (bus,), such as the mean over a
             study, or (step, bus), such as the demand before existing PV. None takes `demand_mw`.
         band: A range around the demand, all of which the limits must be safe for.
-        settings: The current bound, the engine, the guarantee, refining and reactive power.
+        settings: The current bound, the engine, the guarantee, refining, reactive power, and the
+            operator's rules.
     """
+    if isinstance(feeder, PhaseFeeder):
+        from fairdhc.capacity.three_phase import phase_capacity
+
+        return phase_capacity(
+            feeder,
+            nodes,
+            scenario,
+            demand_mw,
+            demand_mvar,
+            generation_mw=generation_mw,
+            generation_mvar=generation_mvar,
+            weight_demand_mw=weight_demand_mw,
+            band=band,
+            settings=settings,
+        )
+    if generation_mw is not None or generation_mvar is not None:
+        raise InputError(f"{feeder.name} is balanced: subtract generation from the buses' demand")
     names = feeder.der_nodes(nodes)
     layout = layout_of(feeder, names)
     mw, mvar = demand_arrays(feeder, demand_mw, demand_mvar)
@@ -77,6 +100,7 @@ def hosting_capacity(
             if name not in whole:
                 whole[name] = np.empty((count, *values.shape[1:]), values.dtype)
             whole[name][block] = values * feeder.base_mva if name.endswith("_mw") else values
+    whole["certified"] &= not feeder.reduced
     warnings = _weight_warnings(layout, names, behind) if scenario.uses_demand else ()
     return Envelope(nodes=names, warnings=warnings, **whole)
 

@@ -35,6 +35,8 @@ class Feeder:
         base_kv: Line-to-line base voltage; 0 where unknown.
         substation_export_limit_mw, substation_import_limit_mw: Largest active power that each
             substation may send to, or take from, the grid above it.
+        reduced: Whether this is the balanced reduction of an unbalanced feeder. Limits found on it
+            may fail on the real one, so they are never certified.
     """
 
     name: str
@@ -57,6 +59,7 @@ class Feeder:
     substation_export_limit_mw: float = math.inf
     substation_import_limit_mw: float = math.inf
     warnings: tuple[str, ...] = ()
+    reduced: bool = False
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -109,6 +112,11 @@ class Feeder:
             nodes = self.leaves
         elif choice == "loads":
             nodes = self._names((self.load_mw > 0) & (self.parent >= 0))
+        elif choice == "customers":
+            raise InputError(
+                f"{self.name}: the balanced model has buses but no customers; choose the DER nodes "
+                "'loads', or the three-phase model"
+            )
         elif isinstance(choice, str):
             raise InputError(f"DER nodes must be 'leaves', 'loads' or a list, not {choice!r}")
         else:
@@ -129,6 +137,9 @@ class Feeder:
         *,
         vmin_pu: float | None = None,
         vmax_pu: float | None = None,
+        vmin_v: float | None = None,
+        vmax_v: float | None = None,
+        max_unbalance: float | None = None,
         ratings_a: Mapping[str, float] | None = None,
         substation_export_limit_mw: float | None = None,
         substation_import_limit_mw: float | None = None,
@@ -136,6 +147,8 @@ class Feeder:
         """A copy with other limits; None keeps a limit as it is.
 
         `ratings_a` maps a bus to the rating, in amperes at that bus, of the branch that feeds it.
+        `vmin_v` and `vmax_v` are volts from line to neutral, and take the place of the limits in
+        per unit at every bus below 1 kV. A balanced feeder meets any `max_unbalance`.
         """
         changes: dict[str, Any] = {}
         for key, voltage in (("vmin_pu", vmin_pu), ("vmax_pu", vmax_pu)):
@@ -143,6 +156,14 @@ class Feeder:
                 if not 0 < voltage <= 2:
                     raise InputError(f"{key} is {voltage:g}; give it in per unit, such as 1.05")
                 changes[key] = np.full(len(self.buses), voltage)
+        for end, volts in (("vmin", vmin_v), ("vmax", vmax_v)):
+            if volts is not None:
+                others = changes.get(f"{end}_pu", getattr(self, f"{end}_pu"))
+                changes[f"{end}_pu"] = self._voltage_pu(f"{end}_v", volts, others)
+        if max_unbalance is not None and not 0 < max_unbalance <= 0.2:
+            raise InputError(
+                f"max_unbalance is {max_unbalance:g}; give it in parts of one, such as 0.02"
+            )
         for key, limit in (
             ("substation_export_limit_mw", substation_export_limit_mw),
             ("substation_import_limit_mw", substation_import_limit_mw),
@@ -181,6 +202,18 @@ class Feeder:
 
     def _names(self, chosen: NDArray[np.bool_]) -> tuple[str, ...]:
         return tuple(self.buses[i] for i in np.flatnonzero(chosen))
+
+    def _voltage_pu(self, key: str, volts: float, others: Floats) -> Floats:
+        base_v = self.base_kv * 1000 / math.sqrt(3)
+        low = (base_v > 0) & (base_v < 1000)
+        if not low.any():
+            raise InputError(f"{self.name} has no bus below 1 kV; give voltage limits in per unit")
+        for i in np.flatnonzero(low & ~((volts >= 0.5 * base_v) & (volts <= 2 * base_v))):
+            raise InputError(
+                f"{self.name}, bus {self.buses[i]} ({base_v[i]:.4g} V to neutral): {key} is "
+                f"{volts:g}; give it in volts from line to neutral, between 0.5 and 2 pu"
+            )
+        return np.where(low, volts / np.where(low, base_v, 1.0), others)
 
     def _rating_pu(self, i: int, amperes: float) -> float:
         place = f"{self.name}, rating at bus {self.buses[i]}"
