@@ -69,6 +69,6 @@ def with_band(steps: Steps, injections: Injections, bound: str) -> Steps:
             for name, exact in steps.extremes._asdict().items()
         )
     )
-    limits, relaxed = relax(steps.layout, extremes)
+    limits, relaxed = relax(steps.layout, extremes, steps.existing)
     solved = np.flatnonzero(np.isfinite(extremes.v_dn[:, 0]))
     return replace(steps, extremes=extremes, limits=limits, solved=solved, relaxed=relaxed)

@@ -5,35 +5,41 @@ from __future__ import annotations
 import numpy as np
 
 from fairdhc.capacity.band import DemandBand
+from fairdhc.capacity.base_case import base_case, own_load
 from fairdhc.capacity.envelope import Binding, Envelope
 from fairdhc.capacity.layout import layout_of
-from fairdhc.capacity.steps import steps_of
+from fairdhc.capacity.settings import Settings
 from fairdhc.grid import Feeder, PhaseFeeder
-from fairdhc.grid.distflow import State, demand_arrays, solve_state
+from fairdhc.grid.distflow import State, solve_state
 from fairdhc.grid.feeder import Floats
 
 _BLOCK = 64
 _SHRUNK = 0.003
+_DEFAULTS = Settings()
 
 
 def node_bindings(
-    feeder: Feeder | PhaseFeeder, envelope: Envelope, *, band: DemandBand | None = None
+    feeder: Feeder | PhaseFeeder,
+    envelope: Envelope,
+    *,
+    band: DemandBand | None = None,
+    settings: Settings = _DEFAULTS,
 ) -> list[str]:
     """For each node, the limit that it would meet first if it alone exported more.
 
     The envelope must have one step, at the feeder's own load. Limits are judged by the exact
     power flow with all nodes at their export limits, such as "overvoltage at 736", and
     with the demand at the low end of the `band`. Where the guarantee has shrunk the box, the nodes
-    behind the same outlet are held by the limit that made it shrink.
+    behind the same outlet are held by the limit that made it shrink. `band` and `settings`
+    must be those that gave the envelope.
     """
     if isinstance(feeder, PhaseFeeder):
         return list(envelope.node_binding)
     layout = layout_of(feeder, envelope.nodes)
     network, size = layout.network, envelope.export_limit_mw[:1] / feeder.base_mva
-    p, q = (-load[np.newaxis] / feeder.base_mva for load in (feeder.load_mw, feeder.load_mvar))
-    limits = steps_of(layout, p, q).limits
-    if band is not None:
-        p, q = (end / -feeder.base_mva for end in demand_arrays(feeder, band.low_mw, band.low_mvar))
+    steps = base_case(feeder, layout, own_load(feeder, band), settings)
+    limits = base_case(feeder, layout, own_load(feeder, None), settings).limits
+    p, q = steps.injections.p_most.copy(), steps.injections.q_most.copy()
     ratio = envelope.q_per_p[0]
     p[:, layout.der_bus] += size
     q[:, layout.der_bus] += size * ratio
@@ -64,6 +70,9 @@ def node_bindings(
         kind, bus = Binding(envelope.binding[0]), envelope.binding_bus[0]
         for node in np.flatnonzero(layout.section[layout.der_bus] == layout.section[bus]):
             labels[node] = _label(feeder, kind, bus)
+    caps = np.array(settings.export_caps_mw(envelope.nodes))
+    for node in np.flatnonzero(envelope.export_limit_mw[0] >= (1 - _SHRUNK) * caps):
+        labels[node] = "max_export"
     return labels
 
 

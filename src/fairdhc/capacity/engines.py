@@ -9,6 +9,7 @@ from fairdhc.capacity.fast.engine import solve_fast
 from fairdhc.capacity.problem import Answer, Problem
 
 _IDLE = 1e-8
+_AT_CAP = 1 - 1e-5
 
 
 def solve_problem(problem: Problem, engine: str) -> Answer:
@@ -22,6 +23,8 @@ def solve_problem(problem: Problem, engine: str) -> Answer:
         from fairdhc.capacity.reference import solve_reference  # cvxpy takes a second to import
 
         solve_reference(problem, rows, answer, solvers)
+    if problem.cap is not None:  # An interior point stops just short of its cap.
+        np.copyto(answer.size, problem.cap, where=answer.size >= _AT_CAP * problem.cap)
     if problem.reactive == "free":  # The ratio of two roundings means nothing.
         idle = answer.size <= _IDLE * answer.size.sum(axis=1, keepdims=True)
         answer.ratio[:] = np.where(idle, 0.0, np.clip(answer.ratio, *problem.ratios))

@@ -16,7 +16,7 @@ class Status(IntFlag):
 
     SOLVED = 0
     RELAXED = 1
-    """The load alone breaks a limit, which was relaxed to its value without DERs."""
+    """The load alone breaks a limit, which was relaxed as `Settings.existing` says."""
     REFERENCE = 2
     """The compiled engine handed the step to cvxpy."""
     NO_POWER_FLOW = 4

@@ -19,17 +19,22 @@ _NARROWER_POWER_FACTORS = (0.8, 0.85, 0.9, 0.95, 0.98, 1.0)
 
 
 class Best:
-    """The best answer so far, and the part of its box that the guarantee will keep."""
+    """The best answer so far, and the part of its box that the guarantee will keep.
 
-    def __init__(self, problem: Problem, answer: Answer, settings: Settings) -> None:
+    `floor` is the import that export must be fitted around.
+    """
+
+    def __init__(
+        self, problem: Problem, answer: Answer, settings: Settings, floor: Floats | None
+    ) -> None:
         self._problem, self._settings, self.answer = problem, settings, answer
-        self._rows = _solved(answer, problem.rows)
+        self._floor, self._rows = floor, _solved(answer, problem.rows)
         self._safe = self._safe_part(answer, self._rows)
 
     def _safe_part(self, answer: Answer, rows: NDArray[np.int64]) -> Floats:
         if not (self._settings.guarantee and self._problem.sign == EXPORT):
             return answer.size.copy()
-        return safe_sizes(self._problem, rows, answer)[0].size
+        return safe_sizes(self._problem, rows, answer, floor=self._floor)[0].size
 
     def _offer(self, new: Answer, rows: NDArray[np.int64]) -> NDArray[np.int64]:
         """Keep the new answer where it is better. Returns the steps where it is clearly so."""

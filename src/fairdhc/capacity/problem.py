@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fairdhc.capacity.envelope import KINDS, Binding
 from fairdhc.capacity.limits import Extremes, blocked
 from fairdhc.capacity.scenario import Scenario
 from fairdhc.capacity.steps import Steps
@@ -29,9 +30,10 @@ class Problem:
         weight: The objective's weights, of the sizes or (if `log`) of their logarithms.
         share, cone: The fairness constraint `cone * |size / share|_2 <= |size / share|_1`.
         exact_shares: Whether that leaves only multiples of `share`.
-        free: 1 for a node that may move, 0 for one that a broken limit holds at zero.
+        free: 1 for a node that may move, 0 for one that a broken limit or its cap holds at zero.
         blame: Per step, that limit (see `KINDS`), or 0.
         rows: The steps that have something to solve.
+        cap, floor: The greatest and the least size of each node, if any node has one.
     """
 
     steps: Steps
@@ -47,6 +49,8 @@ class Problem:
     free: Floats
     blame: NDArray[np.int64]
     rows: NDArray[np.int64]
+    cap: Floats | None = None
+    floor: Floats | None = None
 
     def arguments(self) -> dict[str, Any]:
         """Everything that a kernel may ask for, by name."""
@@ -102,17 +106,22 @@ def problem_of(
     demand_share: Floats,
     bound: str,
     ratios: tuple[float, float] = (0.0, 0.0),
+    cap: Floats | None = None,
 ) -> Problem:
     """(P1) linearised at the base case."""
     nodes = steps.layout.nodes
     equal = np.full((1, nodes), 1 / nodes)
     cone = scenario.cone_factor(nodes)
     free, blame, rows = np.ones((1, nodes)), np.zeros(len(steps), dtype=np.int64), steps.solved
-    if len(steps.relaxed):
+    shut = np.zeros(nodes, dtype=bool) if cap is None else cap[0] == 0
+    if len(steps.relaxed) or shut.any():
         extremes = Extremes(*(values[steps.relaxed] for values in steps.extremes))
-        stopped, blame[steps.relaxed] = blocked(steps.layout, extremes, sign)
+        stopped, blame[steps.relaxed] = blocked(steps.layout, extremes, sign, steps.existing)
         free = np.ones((len(steps), nodes))
         free[steps.relaxed] = ~stopped
+        if shut.any():
+            blame[free.all(axis=1)] = Binding.MAX_EXPORT + KINDS * steps.layout.der_bus[shut][0]
+            free[:, shut] = 0.0
         # With m nodes above zero the ratio of the norms is at most sqrt(m).
         movers = free.sum(axis=1)
         possible = movers > 0 if cone == 1 else (movers == nodes) | (movers > cone**2 + 1e-6)
@@ -131,6 +140,7 @@ def problem_of(
         free=free,
         blame=blame,
         rows=rows,
+        cap=cap,
     )
 
 

@@ -50,6 +50,8 @@ class P1:
         log: bool,
         fairness: str,
         reactive: str = "none",
+        caps: bool = False,
+        floors: bool = False,
     ) -> None:
         self.layout, net = layout, layout.network
         buses, nodes, reach = net.size, layout.nodes, layout.reach
@@ -123,6 +125,11 @@ class P1:
         ):
             if len(where := np.flatnonzero(np.isfinite(has))):
                 self.limits.append((kind + KINDS * where, excess[where] <= 0))
+        if caps:
+            capped = mul(given("reach/cap", nodes), self._unit) <= 1
+            self.limits.append((Binding.MAX_EXPORT + KINDS * layout.der_bus, capped))
+        if floors:
+            constraints += [self._unit >= given("floor/reach", nodes)]
         constraints += [limit for _, limit in self.limits]
 
         if fairness != "none":
@@ -161,6 +168,8 @@ class P1:
         layout, steps = self.layout, problem.steps
         P, Q, v = (values[step] for values in problem.tangent)
         free, reach = row(problem.free, step), layout.reach[layout.der_bus]
+        cap = np.inf if problem.cap is None else np.where(free > 0, row(problem.cap, step), np.inf)
+        reach = np.minimum(reach, cap)
         weight = row(problem.weight, step) * free * (1 if problem.log else reach)
         per_share = free * reach / row(problem.share, step)
         per_share /= per_share.max()
@@ -187,6 +196,8 @@ class P1:
             "p_low": limits["p_low"],
             "p_high": limits["p_high"],
             "free_reach": free * reach,
+            "reach/cap": reach / cap,
+            "floor/reach": (0.0 if problem.floor is None else row(problem.floor, step)) / reach,
             "held": 1 - free,
             "weight": weight / weight.sum(),
             "per_share": per_share,
@@ -242,7 +253,14 @@ def model_of(problem: Problem) -> P1:
     """The cvxpy model that fits this problem."""
     fairness = "exact" if problem.exact_shares else "cone" if problem.cone > 1 else "none"
     return _built(
-        problem.steps.layout, problem.sign, problem.bound, problem.log, fairness, problem.reactive
+        problem.steps.layout,
+        problem.sign,
+        problem.bound,
+        problem.log,
+        fairness,
+        problem.reactive,
+        problem.cap is not None,
+        problem.floor is not None,
     )
 
 

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fairdhc.capacity.band import DemandBand, with_band
-from fairdhc.capacity.block import solve_block
-from fairdhc.capacity.envelope import Envelope
+from fairdhc.capacity.band import DemandBand
+from fairdhc.capacity.base_case import band_ends, base_case
+from fairdhc.capacity.block import Block, solve_block
+from fairdhc.capacity.envelope import KINDS, Envelope
 from fairdhc.capacity.layout import Layout, layout_of
 from fairdhc.capacity.scenario import WEIGHT_FLOOR, Scenario, demand_shares
 from fairdhc.capacity.settings import Settings
-from fairdhc.capacity.steps import Injections, steps_of
 from fairdhc.errors import InputError
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.grid.distflow import demand_arrays
 from fairdhc.grid.feeder import Floats
 from fairdhc.jit.values import WIDTH
+from fairdhc.notes import existing_note, first_of_each, limit_name, short_import_note
 
 # Steps times buses in one block: enough to hide Python's overhead, few enough to stay in cache.
 _BLOCK = 50_000
@@ -83,26 +85,52 @@ def hosting_capacity(
         raise InputError(f"weight_demand_mw needs one value for each of the {mw.shape[1]} buses")
     if len(behind) not in (1, len(mw)):
         raise InputError(f"weight_demand_mw must have one step, or the demand's {len(mw)}")
-    ends = [] if band is None else _band_ends(feeder, band, len(mw))
+    demand = [mw, mvar, *band_ends(feeder, band, len(mw))]
+    caps_mw, least_mw = np.array([settings.export_caps_mw(names)]), settings.min_import_mw
+    caps, least = caps_mw / feeder.base_mva, least_mw / feeder.base_mva
+    capped = np.isfinite(caps).any()
 
-    count, length = len(mw), block_length(feeder)
-    whole: dict[str, NDArray[Any]] = {}
-    for start in range(0, max(count, 1), length):
-        block = slice(start, start + length)
-        steps = steps_of(layout, mw[block] / -feeder.base_mva, mvar[block] / -feeder.base_mva)
-        if ends:
-            injections = Injections(*(end[block] / -feeder.base_mva for end in ends))
-            steps = with_band(steps, injections, settings.bound)
+    def solved(block: slice, settings: Settings) -> Block:
+        steps = base_case(feeder, layout, [values[block] for values in demand], settings)
         share = np.ones((1, len(names)))
         if scenario.uses_demand:
             share = demand_shares((behind[block] if len(behind) > 1 else behind)[:, layout.der_bus])
-        for name, values in solve_block(steps, scenario, share, settings).items():
+        found = solve_block(steps, scenario, share, settings, caps if capped else None, least)
+        arrays = found.arrays
+        in_mw = {name: arrays[name] * feeder.base_mva for name in arrays if name.endswith("_mw")}
+        # The user's own numbers come back exactly, whatever the base power.
+        if capped:
+            np.copyto(in_mw["export_limit_mw"], caps_mw, where=arrays["export_limit_mw"] == caps)
+        if least:
+            in_mw["import_limit_mw"][arrays["import_limit_mw"] == -least] = -least_mw
+        return found._replace(arrays=arrays | in_mw)
+
+    count, length = len(mw), block_length(feeder)
+    whole: dict[str, NDArray[Any]] = {}
+    notes: dict[str, str] = {}
+    for start in range(0, max(count, 1), length):
+        block = slice(start, start + length)
+        arrays, held, short = solved(block, settings)
+        for name, values in arrays.items():
             if name not in whole:
                 whole[name] = np.empty((count, *values.shape[1:]), values.dtype)
-            whole[name][block] = values * feeder.base_mva if name.endswith("_mw") else values
+            whole[name][block] = values
+        for side, (step, limit) in held.items():
+            if side not in notes:
+                one, name = slice(start + step, start + step + 1), f"{side}_limit_mw"
+                tolerated = solved(one, replace(settings, existing="tolerate")).arrays[name]
+                notes[side] = existing_note(
+                    side,
+                    _limit_name(feeder, limit),
+                    kept_mw=arrays[name][step].sum(),
+                    tolerated_mw=tolerated.sum(),
+                )
+        if short and "short" not in notes:
+            given, cause = arrays["import_limit_mw"][short[0]], _limit_name(feeder, short[1])
+            notes["short"] = short_import_note(least_mw, given, names, cause)
     whole["certified"] &= not feeder.reduced
     warnings = _weight_warnings(layout, names, behind) if scenario.uses_demand else ()
-    return Envelope(nodes=names, warnings=warnings, **whole)
+    return Envelope(nodes=names, warnings=(*warnings, *first_of_each(notes.values())), **whole)
 
 
 def block_length(feeder: Feeder) -> int:
@@ -110,19 +138,9 @@ def block_length(feeder: Feeder) -> int:
     return max(4, _BLOCK // len(feeder.buses) // WIDTH) * WIDTH
 
 
-def _band_ends(feeder: Feeder, band: DemandBand, steps: int) -> list[Floats]:
-    """The band's demands in the order of `Injections`, whose least is the highest demand."""
-    low_mw, low_mvar = demand_arrays(feeder, band.low_mw, band.low_mvar)
-    high_mw, high_mvar = demand_arrays(feeder, band.high_mw, band.high_mvar)
-    ends = [high_mw, low_mw, high_mvar, low_mvar]
-    if any(len(end) not in (1, steps) for end in ends):
-        raise InputError(f"the demand band must have one step, or the demand's {steps}")
-    for step, bus in np.argwhere((low_mw > high_mw) | (low_mvar > high_mvar))[:1]:
-        raise InputError(
-            f"the demand band's low end is above its high end at bus {feeder.buses[bus]}, "
-            f"step {step}"
-        )
-    return [np.broadcast_to(end, (steps, len(feeder.buses))) for end in ends]
+def _limit_name(feeder: Feeder, limit: int) -> str:
+    bus, kind = divmod(limit, KINDS)
+    return limit_name(kind, feeder.buses[bus]) if kind else ""
 
 
 def _weight_warnings(layout: Layout, names: tuple[str, ...], demand: Floats) -> tuple[str, ...]:

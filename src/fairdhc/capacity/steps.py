@@ -31,6 +31,7 @@ class Steps:
         injections: The range around `p` and `q` for which the limits must hold.
         solved: The steps that have a power flow.
         relaxed: The steps at which the load alone breaks a limit, which `limits` has widened.
+        existing: How far; see `Settings`.
     """
 
     layout: Layout
@@ -42,6 +43,7 @@ class Steps:
     limits: Limits
     solved: NDArray[np.int64]
     relaxed: NDArray[np.int64]
+    existing: str
 
     def __len__(self) -> int:
         return len(self.p)
@@ -73,12 +75,13 @@ class Steps:
         return solve_state(self.layout.network, self.p + at_buses(injection), q, rows=rows, out=out)
 
 
-def steps_of(layout: Layout, p: Floats, q: Floats) -> Steps:
+def steps_of(layout: Layout, p: Floats, q: Floats, existing: str = "strict") -> Steps:
     """The steps with exactly these net injections."""
     base = solve_state(layout.network, p, q)
     rated = np.isfinite(layout.network.l_max).any()
     current = base.current if rated else np.broadcast_to(0.0, p.shape)
     extremes = Extremes(base.v, base.v, current, base.P, base.P)
-    limits, relaxed = relax(layout, extremes)
+    limits, relaxed = relax(layout, extremes, existing)
     solved = np.flatnonzero(np.isfinite(base.v[:, 0]))
-    return Steps(layout, p, q, Injections(p, p, q, q), base, extremes, limits, solved, relaxed)
+    exact = Injections(p, p, q, q)
+    return Steps(layout, p, q, exact, base, extremes, limits, solved, relaxed, existing)

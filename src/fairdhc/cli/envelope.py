@@ -149,12 +149,12 @@ def run(arguments: argparse.Namespace) -> None:
             buses=feeder.buses,
         ):
             _warn(note)
-    low, high, ratio = printed(feeder, envelope, band=band, bound=settings.bound)
+    low, high, ratio = printed(feeder, envelope, band=band, settings=settings)
     columns = {
         "node": [spreadsheet_text(node) for node in envelope.nodes],
         "import_mw": low,
         "export_mw": high,
-        "binding": node_bindings(feeder, envelope, band=band),
+        "binding": node_bindings(feeder, envelope, band=band, settings=settings),
     }
     if arguments.power_factor is not None:
         columns["q_per_p"] = ratio

@@ -2,42 +2,35 @@
 
 import numpy as np
 
-from fairdhc.capacity import DemandBand, Envelope
-from fairdhc.capacity.band import with_band
+from fairdhc.capacity import DemandBand, Envelope, Settings
+from fairdhc.capacity.base_case import base_case, own_load
 from fairdhc.capacity.guarantee.certificate import Certificate
 from fairdhc.capacity.layout import layout_of
-from fairdhc.capacity.steps import Injections, steps_of
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.grid.feeder import Floats
 
 _MARGINS = (0.0, 1e-6, 1e-5, 1e-4)
 
 
 def printed(
-    feeder: Feeder, envelope: Envelope, *, band: DemandBand | None, bound: str
+    feeder: Feeder | PhaseFeeder, envelope: Envelope, *, band: DemandBand | None, settings: Settings
 ) -> list[list[str]]:
     """The import limits (MW), export limits (MW) and `q_per_p` of an envelope's only step.
 
     All are rounded toward zero. That only shrinks the box, but other set points make it another
     box, so it is proven again, a little smaller if need be. If that fails, the set points keep
-    all their digits.
+    all their digits. On three phases they have six decimals from the start.
     """
     low, high, exact = envelope.import_limit_mw, envelope.export_limit_mw, envelope.q_per_p
     ratio = _truncated(exact)
-    if not envelope.certified[0] or (ratio == exact).all():
+    if isinstance(feeder, PhaseFeeder) or not settings.guarantee or (ratio == exact).all():
         return [_text(_truncated(low)), _text(_truncated(high)), _text(ratio)]
 
-    def injection(demand: object) -> Floats:
-        return np.atleast_2d(np.asarray(demand, float)) / -feeder.base_mva
-
-    layout = layout_of(feeder, envelope.nodes)
-    steps = steps_of(layout, injection(feeder.load_mw), injection(feeder.load_mvar))
-    if band is not None:
-        ends = band.high_mw, band.low_mw, band.high_mvar, band.low_mvar
-        steps = with_band(steps, Injections(*map(injection, ends)), bound)
+    steps = base_case(feeder, layout_of(feeder, envelope.nodes), own_load(feeder, band), settings)
     certificate = Certificate(steps, ratio)
     for margin in _MARGINS:
         least, most = (_truncated((1 - margin) * limit) for limit in (low, high))
+        least = np.minimum(least, _truncated(np.maximum(low, -settings.min_import_mw)))
         sizes = (np.abs(limit) / feeder.base_mva for limit in (most, least))
         if certificate.excess(np.array([0]), *sizes)[0][0] <= 0:
             return [_text(least), _text(most), _text(ratio)]
@@ -46,7 +39,9 @@ def printed(
 
 
 def _truncated(values: Floats) -> Floats:
-    return np.asarray(np.trunc(values * 1e6) / 1e6 + 0.0)
+    """A value that has six decimals stays as it is, though a million times it may fall short."""
+    nearest = np.round(values, 6)
+    return np.where(nearest == values, nearest, np.trunc(values * 1e6) / 1e6) + 0.0
 
 
 def _text(values: Floats) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fairdhc.capacity.envelope import KINDS, Binding
 from fairdhc.capacity.fast.condensed import MOST_NODES, condensed
 from fairdhc.capacity.fast.interior import interior_point
 from fairdhc.capacity.fast.models import Form, Model
@@ -37,7 +38,7 @@ def solve_fast(problem: Problem, answer: Answer) -> NDArray[np.int64]:
     upper = export and not layout.ratings_may_bind
     small = layout.nodes <= MOST_NODES and not layout.network.has_substation_limit
     worth_trying = {
-        Form.CONDENSED: upper and small and problem.reactive != "free",
+        Form.CONDENSED: upper and small and problem.reactive != "free" and problem.cap is None,
         Form.UPPER: upper,
         Form.LOWER: soc and not export,
         Form.BOTH: soc,
@@ -66,6 +67,8 @@ def solve_form(problem: Problem, form: Form, rows: NDArray[np.int64], answer: An
         substation_limit=network.has_substation_limit,
         cone=problem.cone > 1,
         reactive=problem.reactive,
+        caps=problem.cap is not None,
+        floors=problem.floor is not None,
     )
     binding, iterations = np.zeros((2, len(answer.size)))
     arguments = {
@@ -100,4 +103,10 @@ def _solve_exact_shares(problem: Problem, answer: Answer) -> None:
     total, answer.binding[rows] = largest_scale(
         at_total, rows, first, most=np.inf, relative=1e-8, absolute=1e-10 * scale
     )
+    if problem.cap is not None:
+        totals = problem.cap / share[rows]
+        first_capped = problem.steps.layout.der_bus[totals.argmin(axis=1)]
+        capped = totals.min(axis=1) < total
+        answer.binding[rows[capped]] = Binding.MAX_EXPORT + KINDS * first_capped[capped]
+        total = np.minimum(total, totals.min(axis=1))
     answer.size[rows] = share[rows] * total[:, np.newaxis]

@@ -65,6 +65,8 @@ class Model:
     substation_limit: bool = False
     cone: bool = False
     reactive: str = "none"
+    caps: bool = False
+    floors: bool = False
 
     @property
     def sides(self) -> str:
@@ -131,6 +133,18 @@ class Model:
             excess = choose(matters, piece.linear - current, idle)
             convex = Convex(excess, where(matters, piece.scale, 0.0), piece.directions)
             found.inequalities[f"piece{number}"] = Inequality(convex, scale)
+
+    def bound_size(self, k: Trace, i: Index, size: Affine, found: Equations) -> None:
+        """Add a DER's cap and floor. Where it has none, they hold whatever its size."""
+        for name, wanted, sign, kind in (
+            ("cap", self.caps, 1.0, Binding.MAX_EXPORT),
+            ("floor", self.floors, -1.0, Binding.NONE),
+        ):
+            if wanted:
+                bound = k.read(name, k.index("node", i))
+                has = (bound > 0) & (bound < math.inf)
+                scale = where(has, bound, k.table("flow_scale"))
+                found.limit(name, choose(has, (size - scale) * sign, Affine(-scale)), scale, kind)
 
     def substation(self, k: Trace, i: Index, bus: BusData, state: Vector) -> Equations:
         """The equations of a substation, whose voltage is fixed."""

@@ -94,6 +94,7 @@ class Newton:
         signs = {"q_high": q - size, "q_low": -q - size} if "q" in state else {}
         for name, excess in {"size": -size, **signs}.items():
             found.limit(name, excess, k.table("flow_scale"), Binding.NONE)
+        self.model.bound_size(k, i, size, found)
         return found
 
     def pairs(self, i: Index, role: Role) -> dict[str, Pair]:

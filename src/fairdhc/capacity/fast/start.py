@@ -19,7 +19,7 @@ class Start:
     """The DERs at multiples of the argument `direction`.
 
     Each section gets the multiple that its voltages allow, and each node no more than the flow
-    limits above it allow. Under a fairness cone all nodes get the smallest of these.
+    limits above it and its cap allow. Under a fairness cone all nodes get the smallest of these.
     """
 
     def __init__(self, k: Trace, model: Model, buses: Buses) -> None:
@@ -52,10 +52,20 @@ class Start:
         for i in downward(k):
             scale[i] = minimum(scale[i], scale[k.index("above", i)])
             smallest.set(minimum(smallest.get(), scale[i]))
+            if model.caps and model.cone:
+                with k.when(k.index("node", i) >= 0):
+                    smallest.set(minimum(smallest.get(), self._cap(i) / self._own[i]))
         for i in downward(k):
             own = smallest.get() if model.cone else scale[i]
             self._own[i] *= _FRACTION * where(own < math.inf, own, smallest.get())
+            if model.caps:
+                with k.when(k.index("node", i) >= 0):
+                    self._own[i] = minimum(self._own[i], _FRACTION * self._cap(i))
         self._spread()
+
+    def _cap(self, i: Index) -> Value:
+        cap = self._k.read("cap", self._k.index("node", i))
+        return where(cap > 0, cap, math.inf)
 
     def _injection(self, i: Index) -> Value:
         k, free = self._k, self._k.cell()

@@ -38,10 +38,18 @@ class _Outlet(NamedTuple):
 
 
 def safe_sizes(
-    problem: Problem, rows: NDArray[np.int64], export: Answer, import_size: Floats | None = None
+    problem: Problem,
+    rows: NDArray[np.int64],
+    export: Answer,
+    import_size: Floats | None = None,
+    floor: Floats | None = None,
 ) -> list[Safe]:
-    """The safe part of the export box and, if one is given, of the import box around it."""
+    """The safe part of the export box and, if one is given, of the import box around it.
+
+    A `floor` is import that is safe on its own, and that is kept whole.
+    """
     steps, layout = problem.steps, problem.steps.layout
+    floor = np.zeros_like(export.size) if floor is None else floor
     sizes = [export.size] if import_size is None else [export.size, import_size]
     found = [Safe(size.copy(), np.zeros(len(size), dtype=np.int64)) for size in sizes]
     most_lost = np.zeros((len(sizes), len(steps)))
@@ -49,16 +57,19 @@ def safe_sizes(
     for outlet in _outlets(layout, tied):
         certificate = Certificate(_within(steps, outlet), export.ratio.take(outlet.nodes, axis=1))
         own = [size.take(outlet.nodes, axis=1) for size in sizes]
+        kept = floor.take(outlet.nodes, axis=1)
         if import_size is None:
-            scales = [shrink_export(certificate, rows, own[0])]
+            scales = [shrink_export(certificate, rows, own[0], kept)]
         else:
-            scales = list(shrink_box(certificate, rows, *own))
+            scales = list(shrink_box(certificate, rows, own[0], own[1], kept))
         for safe, size, scale, most in zip(found, own, scales, most_lost, strict=True):
             safe.size[:, outlet.nodes] = size * scale.factor[:, np.newaxis]
             lost = size.sum(axis=1) * (1 - scale.factor)
             blamed = (scale.limit > 0) & (lost > most)
             bus, kind = np.divmod(scale.limit[blamed], KINDS)
             safe.limit[blamed], most[blamed] = kind + KINDS * outlet.buses[bus], lost[blamed]
+    if import_size is not None:
+        np.maximum(found[1].size, floor, out=found[1].size)
     return found
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.capacity.guarantee.certificate import Certificate
-from fairdhc.capacity.search import Excess, largest_scale
+from fairdhc.capacity.search import largest_scale
 from fairdhc.grid.feeder import Floats
 
 # The factors are found to within these.
@@ -32,12 +32,19 @@ class Scale(NamedTuple):
         return cls(np.ones(steps), np.zeros(steps, dtype=np.int64))
 
 
-def shrink_export(certificate: Certificate, rows: NDArray[np.int64], export_size: Floats) -> Scale:
-    """The largest safe part of the export box, without import."""
+def shrink_export(
+    certificate: Certificate, rows: NDArray[np.int64], export_size: Floats, floor: Floats
+) -> Scale:
+    """The largest safe part of the export box, around a `floor` of import that is safe alone."""
     scale = Scale.whole(len(export_size))
-    box = (export_size, np.zeros_like(export_size))
+
+    def trial(rows: NDArray[np.int64], factor: Floats) -> tuple[Floats, NDArray[np.int64]]:
+        size[rows] = export_size[rows] * factor[:, np.newaxis]
+        return certificate.excess(rows, size, floor)
+
+    size = export_size.copy()
     scale.factor[rows], scale.limit[rows] = largest_scale(
-        _scaling(certificate, box, 0),
+        trial,
         rows,
         scale.factor[rows],
         most=1.0,
@@ -48,21 +55,34 @@ def shrink_export(certificate: Certificate, rows: NDArray[np.int64], export_size
 
 
 def shrink_box(
-    certificate: Certificate, rows: NDArray[np.int64], export_size: Floats, import_size: Floats
+    certificate: Certificate,
+    rows: NDArray[np.int64],
+    export_size: Floats,
+    import_size: Floats,
+    floor: Floats,
 ) -> tuple[Scale, Scale]:
-    """Export comes first; import gets the largest safe part of its box around that."""
+    """The `floor` of import comes first, then export, then the largest safe part of import.
+
+    The factor on import takes no node below its floor.
+    """
     imported = Scale.whole(len(import_size))
     imported.factor[:] = _IMPORT_FIRST
-    rows = rows[certificate.excess(rows, export_size, import_size * _IMPORT_FIRST)[0] > 0]
-    exported = shrink_export(certificate, rows, export_size)
+    nearly_all = np.maximum(import_size * _IMPORT_FIRST, floor)
+    rows = rows[certificate.excess(rows, export_size, nearly_all)[0] > 0]
+    exported = shrink_export(certificate, rows, export_size, floor)
     rows = rows[import_size[rows].any(axis=1)]
     if not len(rows):
         return exported, imported
 
     def fit_import(rows: NDArray[np.int64], first: Floats) -> None:
-        box = (export_size * exported.factor[:, np.newaxis], import_size)
+        export, size = export_size * exported.factor[:, np.newaxis], import_size.copy()
+
+        def trial(rows: NDArray[np.int64], factor: Floats) -> tuple[Floats, NDArray[np.int64]]:
+            size[rows] = np.maximum(import_size[rows] * factor[:, np.newaxis], floor[rows])
+            return certificate.excess(rows, export, size)
+
         imported.factor[rows], imported.limit[rows] = largest_scale(
-            _scaling(certificate, box, 1),
+            trial,
             rows,
             first,
             most=_IMPORT_FIRST,
@@ -76,20 +96,12 @@ def shrink_box(
     rows = rows[imported.factor[rows] < 1 - 5 * _RESERVE]
     reduced = exported.factor * (1 - _RESERVE)
     hoped = np.minimum(imported.factor + _WORTH_RESERVE, _IMPORT_FIRST)
-    box = (export_size * reduced[:, np.newaxis], import_size * hoped[:, np.newaxis])
+    box = (
+        export_size * reduced[:, np.newaxis],
+        np.maximum(import_size * hoped[:, np.newaxis], floor),
+    )
     rows = rows[certificate.excess(rows, *box)[0] <= 0]
     exported.factor[rows] = reduced[rows]
     fit_import(rows, np.full(len(rows), _IMPORT_FIRST))
     imported.factor[rows] = np.maximum(imported.factor[rows], hoped[rows])
     return exported, imported
-
-
-def _scaling(certificate: Certificate, box: tuple[Floats, Floats], side: int) -> Excess:
-    """The certificate as a function of the factor on one side of the box."""
-    trial = [size.copy() for size in box]
-
-    def excess(rows: NDArray[np.int64], factor: Floats) -> tuple[Floats, NDArray[np.int64]]:
-        trial[side][rows] = box[side][rows] * factor[:, np.newaxis]
-        return certificate.excess(rows, *trial)
-
-    return excess
