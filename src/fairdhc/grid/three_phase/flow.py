@@ -1,0 +1,114 @@
+"""The exact power flow of a three-phase feeder."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fairdhc.errors import InputError
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.feeder import PhaseFeeder
+from fairdhc.grid.three_phase.parts import Complexes
+from fairdhc.grid.three_phase.ports import Ports
+from fairdhc.grid.three_phase.terms import Terms, currents
+
+_ITERATIONS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseFlow:
+    """A power flow for each step; NaN where there is none.
+
+    Attributes:
+        volts: (step, node), in the order of `PhaseFeeder.nodes`.
+        ports: The terminals of every load, generator and DER, such as `671.1.2`.
+        voltage_pu: (step, port) across them.
+    """
+
+    volts: Complexes
+    ports: tuple[str, ...]
+    voltage_pu: Floats
+
+
+def phase_flow(
+    feeder: PhaseFeeder,
+    demand_mw: ArrayLike | None = None,
+    demand_mvar: ArrayLike | None = None,
+    *,
+    generation_mw: ArrayLike | None = None,
+    generation_mvar: ArrayLike | None = None,
+    nodes: Sequence[str] = (),
+    der_mw: ArrayLike | None = None,
+    q_per_p: ArrayLike | None = None,
+) -> PhaseFlow:
+    """Solve the feeder with its controls as they were saved.
+
+    Args:
+        demand_mw, demand_mvar: (step, load) or (load,) at rated voltage. None is the feeder's own.
+        generation_mw, generation_mvar: Likewise for the existing generators.
+        nodes, der_mw: DERs, named as by `PhaseFeeder.der_nodes`, and what each injects.
+        q_per_p: For each DER, Mvar injected per MW exported.
+    """
+    ports = Ports(feeder, nodes)
+    amounts = amounts_of(ports, demand_mw, demand_mvar, generation_mw, generation_mvar, der_mw)
+    terms = ports.terms_with(np.asarray(0.0 if q_per_p is None else q_per_p, float))
+    x, z = solve_flow(ports, terms, amounts)
+    names = tuple(map(feeder.port_name, ports.watched))
+    return PhaseFlow(ports.volts(x)[:, :-1], names, np.abs(z[:, : len(names)]))
+
+
+def amounts_of(
+    ports: Ports,
+    demand_mw: ArrayLike | None = None,
+    demand_mvar: ArrayLike | None = None,
+    generation_mw: ArrayLike | None = None,
+    generation_mvar: ArrayLike | None = None,
+    der_mw: ArrayLike | None = None,
+) -> Floats:
+    """The (step, amount) array of these powers, and of the saved state where none is given."""
+    given = {}
+    for name, values, part, kind in (
+        ("demand_mw", demand_mw, ports.load_mw, "loads"),
+        ("demand_mvar", demand_mvar, ports.load_mvar, "loads"),
+        ("generation_mw", generation_mw, ports.generator_mw, "generators"),
+        ("generation_mvar", generation_mvar, ports.generator_mvar, "generators"),
+        ("der_mw", der_mw, ports.exports, "DER nodes"),
+    ):
+        if values is not None:
+            array, count = np.atleast_2d(np.asarray(values, float)), part.stop - part.start
+            if array.shape[1:] != (count,):
+                raise InputError(f"{name} needs one value for each of the {count} {kind}")
+            given[name] = part, array
+    steps = {len(array) for _, array in given.values()} - {1}
+    if len(steps) > 1:
+        raise InputError(f"{', '.join(given)} must have the same number of steps, or one")
+    amounts = np.tile(ports.saved, (max(steps, default=1), 1))
+    for part, array in given.values():
+        amounts[:, part] = array
+    amounts[:, ports.imports] = np.maximum(-amounts[:, ports.exports], 0)
+    amounts[:, ports.exports] = np.maximum(amounts[:, ports.exports], 0)
+    return amounts
+
+
+def solve_flow(
+    ports: Ports,
+    terms: Terms,
+    amounts: Floats,
+    start: Complexes | None = None,
+    tolerance: float = 1e-11,
+) -> tuple[Complexes, Complexes]:
+    """(case, port) currents and voltages, by fixed-point iteration; NaN where that fails."""
+    z = np.tile(ports.z_saved, (len(amounts), 1)) if start is None else start
+    x, change = z, np.zeros(len(z))
+    for _ in range(_ITERATIONS):
+        x = currents(terms, amounts, z)
+        z, before = ports.forward(x), z
+        change = np.abs(z - before).max(axis=1, initial=0.0)
+        if not (change > tolerance).any():
+            break
+    failed = ~(change <= max(tolerance, 1e-8))
+    x[failed] = z[failed] = np.nan
+    return x, z

@@ -1,0 +1,235 @@
+"""A three-phase feeder as its loads, DERs and controls see it: `z = z0 + M x`.
+
+`z` is a port's voltage in per unit, and `x` the current that it injects, in MW per unit of voltage.
+Lines and transformers are linear, so neutrals, deltas, loops and several sources are all in `M`.
+
+A tap that leaves its saved position `t0` for `t` has `κ = 1 - t0 / t`. It acts as a voltage `κ V`
+in series with each coil and a current `κ I` across it. So a coil is two more ports with `x = κ z`,
+the second of which has the coil's current as its `z`. Last come two slots for each regulator that
+inject nothing: its sensed voltage, over the middle of its band, and a place for `κ` in a proof.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fairdhc.errors import InputError
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.feeder import PhaseFeeder
+from fairdhc.grid.three_phase.nodal import nodal_of
+from fairdhc.grid.three_phase.parts import CONSTANT_POWER, Complexes, Curve, Port
+from fairdhc.grid.three_phase.terms import CONSTANT, LINEAR, Terms
+
+MAX_PORTS = 6000
+_COLUMNS = 256
+Reading = list[tuple[int, complex]]
+"""A linear function: weights on the node voltages and, after them and ground, on the ports' `x`."""
+
+
+class Ports:
+    """The ports of a feeder with DERs at `nodes`.
+
+    Attributes:
+        watched: The first ports: those of the loads, generators and DERs.
+        load_mw, load_mvar, generator_mw, generator_mvar, exports, imports, closed, taps: Where
+            each lies in a vector of `amounts` values. `taps` holds each regulator's `κ`.
+        coils: For each regulator, the ports of its coils' voltages. Each current's port is next.
+        sensed, tap_slots: Each regulator's two slots.
+    """
+
+    def __init__(self, feeder: PhaseFeeder, nodes: Sequence[str] = ()) -> None:
+        self.feeder, self.nodal = feeder, nodal_of(feeder)
+        self.wirings = [feeder.wiring(node) for node in nodes]
+        counts = [len(feeder.loads)] * 2 + [len(feeder.generators)] * 2 + [len(nodes)] * 2
+        ends = np.cumsum([0, *counts, len(feeder.capacitors), len(feeder.regulators)]).tolist()
+        parts = list(map(slice, ends, ends[1:]))
+        self.load_mw, self.load_mvar, self.generator_mw, self.generator_mvar = parts[:4]
+        self.exports, self.imports, self.closed, self.taps = parts[4:]
+        self.amounts = ends[-1]
+
+        self._outputs: list[Reading] = []
+        self._injections: list[Reading] = []
+        self._terms: list[tuple[int, int, complex, int]] = []
+        self._curves: dict[tuple[Curve, float], int] = {}
+        self._known: dict[Port, int] = {}
+        self._drawn: dict[int, list[tuple[int, Complexes]]] = {}
+        self._add_devices()
+        self.watched = tuple(self._known)
+        self._add_controls()
+        self.size = len(self._outputs)
+        if self.size > MAX_PORTS:
+            raise InputError(
+                f"{feeder.name}: its loads and DERs have {self.size:,} windings, more than the "
+                f"three-phase model's limit of {MAX_PORTS:,}. Study a part of the feeder, merge "
+                "loads, or use the balanced model."
+            )
+        self.terms = self._table()
+        self.inject = self.as_matrix(self._injections)[:, : self.nodal.size + 1].T.tocsc()
+        self.output = self.as_matrix(self._outputs)
+        self.z0, self.matrix = self.responses(self._outputs)
+
+    def _add(self, output: Reading, injection: Reading) -> int:
+        self._outputs.append(output)
+        self._injections.append(injection)
+        return len(self._outputs) - 1
+
+    def across(self, port: Port, scale: complex) -> Reading:
+        """The volts across a pair of nodes, times a factor."""
+        ground = self.nodal.size + 1
+        return [(port[0] % ground, scale), (port[1] % ground, -scale)]
+
+    def current(self, element: int, conductor: int, scale: complex) -> Reading:
+        """The amperes into one conductor of an element, times a factor."""
+        part, ground = self.feeder.elements[element], self.nodal.size + 1
+        row = (scale * part.admittance[conductor]).tolist()
+        taps = [(ground + k, -scale * d[conductor]) for k, d in self._drawn.get(element, ())]
+        return [(node % ground, value) for node, value in zip(part.nodes, row, strict=True)] + taps
+
+    def _port(self, port: Port) -> int:
+        port = (max(port), min(port))
+        if port not in self._known:
+            base = self.feeder.port_base_v(port)
+            self._known[port] = self._add(
+                self.across(port, 1 / base), self.across(port, 1e6 / base)
+            )
+        return self._known[port]
+
+    def _add_devices(self) -> None:
+        feeder = self.feeder
+        for devices, sign, mw, mvar in (
+            (feeder.loads, -1, self.load_mw, self.load_mvar),
+            (feeder.generators, 1, self.generator_mw, self.generator_mvar),
+        ):
+            for i, device in enumerate(devices):
+                share = sign / len(device.ports)
+                for port in device.ports:
+                    k, ratio = self._port(port), feeder.port_base_v(port) / device.rated_v
+                    self._terms += [
+                        (k, mw.start + i, share, self._curve(device.mw_curve, ratio)),
+                        (k, mvar.start + i, -1j * share, self._curve(device.mvar_curve, ratio)),
+                    ]
+        for i, wiring in enumerate(self.wirings):
+            for k in map(self._port, wiring.ports):
+                self._terms += [
+                    (k, self.exports.start + i, 1 / len(wiring.ports), CONSTANT),
+                    (k, self.imports.start + i, -1 / len(wiring.ports), CONSTANT),
+                ]
+
+    def _curve(self, curve: Curve, ratio: float) -> int:
+        if curve == CONSTANT_POWER:
+            return CONSTANT
+        return self._curves.setdefault((curve, ratio), len(self._curves))
+
+    def _add_controls(self) -> None:
+        feeder, ground = self.feeder, self.nodal.size + 1
+        for i, capacitor in enumerate(feeder.capacitors):
+            for port in capacitor.ports:
+                base = feeder.port_base_v(port)
+                k = self._add(self.across(port, 1 / base), self.across(port, 1e6 / base))
+                weight = -1j * capacitor.siemens * base**2 / 1e6
+                self._terms.append((k, self.closed.start + i, weight, LINEAR))
+        self.coils: list[list[int]] = [[] for _ in feeder.regulators]
+        for i, regulator in enumerate(feeder.regulators):
+            nodes = [node % ground for node in feeder.elements[regulator.element].nodes]
+            for coil in regulator.coils:
+                base = feeder.port_base_v(coil.port)
+                ends = np.zeros(len(nodes), complex)
+                for node, value in self.across(coil.port, 1e6 / base):
+                    ends[nodes.index(node)] += value
+                series = list(zip(nodes, base * coil.row, strict=True))
+                k = self._add(self.across(coil.port, 1 / base), series)
+                own = [(ground + k, -coil.own * base**2 / 1e6)]
+                self._add(
+                    [(n, y / 1e6) for n, y in series] + own, self.across(coil.port, 1e6 / base)
+                )
+                drawn = self._drawn.setdefault(regulator.element, [])
+                drawn += [(k, base * coil.row), (k + 1, ends)]
+                self._terms += [(k + j, self.taps.start + i, 1, LINEAR) for j in (0, 1)]
+                self.coils[i].append(k)
+        sensed = []
+        for regulator in feeder.regulators:
+            middle = (regulator.low_v + regulator.high_v) / 2
+            reading = self.across(regulator.port, 1 / regulator.pt_ratio / middle)
+            drop = regulator.drop_ohm / middle
+            reading += self.current(regulator.element, regulator.conductor, drop)
+            sensed.append(self._add(reading, []))
+        self.sensed = np.array(sensed, dtype=np.int64)
+        self.tap_slots = np.array([self._add([], []) for _ in sensed], dtype=np.int64)
+
+    def _table(self) -> Terms:
+        longest = max((len(curve) for curve, _ in self._curves), default=0)
+        pieces = np.full((len(self._curves), longest + 1, 5), math.inf)
+        for (curve, ratio), i in self._curves.items():
+            for j, (start, constant, linear, scale, exponent) in enumerate(curve):
+                pieces[i, j] = (
+                    start / ratio,
+                    constant,
+                    linear * ratio,
+                    scale * ratio**exponent,
+                    exponent,
+                )
+        table = np.array(sorted(self._terms, key=lambda term: term[0]), complex).reshape(-1, 4)
+        port, amount, curve = (table[:, i].real.astype(np.int64) for i in (0, 1, 3))
+        return Terms(port, amount, table[:, 2].copy(), curve, pieces)
+
+    def terms_with(self, q_per_p: Floats) -> Terms:
+        """The terms when each DER injects this many Mvar per MW exported."""
+        ratio = np.zeros(self.amounts)
+        ratio[self.exports] = q_per_p
+        return self.terms._replace(weight=self.terms.weight * (1 - 1j * ratio[self.terms.amount]))
+
+    def as_matrix(self, readings: Iterable[Reading]) -> Any:
+        """A sparse matrix with one row for each reading."""
+        readings = list(readings)
+        rows = [i for i, reading in enumerate(readings) for _ in reading]
+        entries = np.array([pair for each in readings for pair in each], complex).reshape(-1, 2)
+        places = np.array(rows, dtype=np.int64), entries[:, 0].real.astype(np.int64)
+        shape = len(readings), self.nodal.size + 1 + self.size
+        return sparse.csr_array((entries[:, 1], places), shape=shape)
+
+    def responses(self, readings: Iterable[Reading]) -> tuple[Complexes, Complexes]:
+        """Each reading with no load, and its change per unit of each port's `x`."""
+        matrix, ground = self.as_matrix(readings), self.nodal.size + 1
+        on_nodes, direct = matrix[:, :ground], matrix[:, ground:].tocoo()
+        change = np.empty((matrix.shape[0], self.size), complex)
+        for start in range(0, self.size if len(change) else 0, _COLUMNS):
+            block = slice(start, start + _COLUMNS)
+            change[:, block] = on_nodes @ self.nodal.solve(self.inject[:, block].toarray())
+        change[direct.row, direct.col] += direct.data
+        return on_nodes @ self.nodal.no_load, change
+
+    def volts(self, x: Complexes) -> Complexes:
+        """The (case, node) voltages at (case, port) currents; the last column is ground."""
+        return np.asarray(self.nodal.no_load + self.nodal.solve(self.inject @ x.T).T)
+
+    def forward(self, x: Complexes) -> Complexes:
+        """`z0 + M x` for each row of `x`."""
+        z = x @ self.matrix.T
+        z += self.z0
+        return z
+
+    def backward(self, weights: Complexes) -> Complexes:
+        """`weights M`: what weights on the ports' voltages are worth on their currents."""
+        return weights @ self.matrix
+
+    @cached_property
+    def saved(self) -> Floats:
+        """The amounts of the saved state, without DERs."""
+        amounts, feeder = np.zeros(self.amounts), self.feeder
+        amounts[self.load_mw], amounts[self.load_mvar] = feeder.customer_mw, feeder.customer_mvar
+        amounts[self.generator_mw] = [generator.mw for generator in feeder.generators]
+        amounts[self.generator_mvar] = [generator.mvar for generator in feeder.generators]
+        amounts[self.closed] = [capacitor.closed for capacitor in feeder.capacitors]
+        return amounts
+
+    @cached_property
+    def z_saved(self) -> Complexes:
+        """The ports' voltages in the saved state, from which power flows start."""
+        ground = self.nodal.size + 1
+        return np.asarray(self.output[:, :ground] @ np.append(self.feeder.volts, 0))
