@@ -90,7 +90,14 @@ def test_figure_25_is_made_only_when_on_and_shows_the_sizes(study):
         ({"demand_band": {"low": {"file": "a"}, "high": {"file": "b"}}}, "low and high series"),
         ({"power_factor": 0.95, "reactive": "optimised"}, "at least 0.95"),
         ({"power_factor": 0.9, "reactive": "absorbing"}, "0.9, absorbing"),
-        ({"existing_pv": {"a": 0.05, "b": 0.1}}, "0.15 MW of existing PV at 2"),
+        ({"existing_pv": {"a": 0.05, "b": 0.1}}, "150 kW of existing PV at 2"),
+        ({"feeder": {"max_export_mw": 0.005}}, "Each node's export is capped at 5 kW"),
+        ({"feeder": {"max_export_mw": {"a": 0.005, "b": 2}}}, "5 kW to 2 MW for 2 of the nodes"),
+        ({"feeder": {"min_import_mw": 0.002}}, "keeps 2 kW of import"),
+        ({"feeder": {"limits_at": "meter"}}, "net power at the meter"),
+        ({"feeder": {"existing": "tolerate"}}, "up to 0.002 pu, or 5% of the rating"),
+        ({"feeder": {"existing": "ignore"}}, "that limit is dropped"),
+        ({"feeder": {"load_factor": 0.5}}, "multiplied by 0.5"),
     ],
 )
 def test_each_option_that_is_on_is_named(config, words):

@@ -1,4 +1,4 @@
-"""How plain (P1) shares the export capacity at one step, and how ε changes that."""
+"""How the export capacity is shared at one step, and how ε changes that."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,13 +7,17 @@ import numpy as np
 
 from fairdhc.analysis._arrays import ZERO_MW, Floats
 from fairdhc.capacity import Scenario, Settings, hosting_capacity
+from fairdhc.capacity.demand import Demand, capacity_at
 from fairdhc.capacity.scenario import demand_shares
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshot:
-    """A feeder under the demand of one step. Arrays are (bus,); see `hosting_capacity`."""
+    """A feeder under the demand of one step. Arrays are (bus,); see `hosting_capacity`.
+
+    Of the study's `settings`, plain (P1) takes those that say what is limited.
+    """
 
     feeder: Feeder
     nodes: tuple[str, ...]
@@ -23,6 +27,7 @@ class Snapshot:
     existing_mw: Floats | float = 0.0
     bound: str = "soc"
     engine: str = "fast"
+    settings: Settings = Settings()  # noqa: RUF009
 
     def at_nodes(self, values: Floats) -> Floats:
         """Narrow (bus,) values to the DER nodes."""
@@ -37,16 +42,55 @@ class Snapshot:
             self.demand_mw - self.existing_mw,
             self.demand_mvar,
             weight_demand_mw=self.weight_demand_mw,
-            settings=Settings(bound=self.bound, engine=self.engine, guarantee=False),
+            settings=Settings(
+                bound=self.bound,
+                engine=self.engine,
+                guarantee=False,
+                existing=self.settings.existing,
+                max_export_mw=self.settings.max_export_mw,
+                limits_at=self.settings.limits_at,
+            ),
         ).export_limit_mw[0]
         return np.where(limit < ZERO_MW, 0.0, limit)
 
     def fair_shares(self, scenario: Scenario) -> Floats:
         """Return the shares, summing to one, that the scenario's ε = 1 gives the nodes."""
-        if scenario.fairness == "demand":
-            demand = self.at_nodes(self.weight_demand_mw).astype(np.float64)
-            return np.asarray(demand_shares(demand[np.newaxis])[0])
-        return np.full(len(self.nodes), 1 / len(self.nodes))
+        return _shares(scenario, self.at_nodes(self.weight_demand_mw))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PhaseSnapshot:
+    """A three-phase feeder under the demand of one step, solved as the study is."""
+
+    feeder: PhaseFeeder
+    nodes: tuple[str, ...]
+    demand: Demand
+    settings: Settings
+
+    @property
+    def demand_mw(self) -> Floats:
+        """Each customer's demand."""
+        return np.ravel(self.demand.mw)
+
+    def at_nodes(self, values: Floats) -> Floats:
+        """Sum (customer,) values over the loads behind each DER's meter."""
+        return np.array([values[list(self.feeder.wiring(node).loads)].sum() for node in self.nodes])
+
+    def export_mw(self, scenario: Scenario) -> Floats:
+        """Return each node's export limit; under one watt is 0."""
+        found = capacity_at(self.feeder, self.nodes, scenario, self.demand, self.settings)
+        return np.where(found.export_limit_mw[0] < ZERO_MW, 0.0, found.export_limit_mw[0])
+
+    def fair_shares(self, scenario: Scenario) -> Floats:
+        """Return the shares, summing to one, that the scenario's ε = 1 gives the nodes."""
+        weight = self.demand.mw if self.demand.weight_mw is None else self.demand.weight_mw
+        return _shares(scenario, self.at_nodes(np.ravel(weight)))
+
+
+def _shares(scenario: Scenario, demand_mw: Floats) -> Floats:
+    if scenario.fairness == "demand":
+        return np.asarray(demand_shares(demand_mw.astype(np.float64)[np.newaxis])[0])
+    return np.full(len(demand_mw), 1 / len(demand_mw))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +108,7 @@ class TradeOff:
     binds_from: float
 
 
-def trade_off(snapshot: Snapshot, scenario: Scenario, points: int) -> TradeOff:
+def trade_off(snapshot: Snapshot | PhaseSnapshot, scenario: Scenario, points: int) -> TradeOff:
     """Solve a scenario that has a fairness constraint at `points` values of ε where it binds."""
     free = snapshot.export_mw(replace(scenario, epsilon=0.0))
     scaled = free / snapshot.fair_shares(scenario)

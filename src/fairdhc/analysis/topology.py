@@ -1,36 +1,91 @@
 """The shape of a feeder: distances along it, neighbouring DER nodes, and a place for each bus."""
 
+import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.analysis._arrays import Floats
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
+from fairdhc.grid.three_phase.parts import GROUND
 
 Ints = NDArray[np.int64]
 
 
-def substation_distance(feeder: Feeder, nodes: Sequence[str]) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """The shortest ways from the substations, with the buses ordered so that parents come first.
+
+    Attributes:
+        rank: For each of the feeder's buses, its place in that order.
+        parent, length: In that order, each bus's parent, and |z| in pu of the branch from it.
+    """
+
+    rank: Ints
+    parent: Ints
+    length: Floats
+
+    @classmethod
+    def of(cls, feeder: Feeder | PhaseFeeder) -> "Tree":
+        """Return the tree of a feeder; of one with loops, a spanning tree."""
+        if isinstance(feeder, Feeder):
+            length = np.hypot(feeder.r_pu, feeder.x_pu)
+            return cls(np.arange(len(length)), feeder.parent, length)
+        parent, between = feeder.parent, links(feeder)
+        children: list[list[int]] = [[] for _ in range(len(parent) + 1)]
+        for bus, above in enumerate(parent.tolist()):
+            children[above].append(bus)
+        order = children[-1]
+        for bus in order:
+            order += children[bus]
+        rank = np.argsort(order)
+        length = np.array([between.get((min(b, parent[b]), max(b, parent[b])), 0.0) for b in order])
+        return cls(rank, np.where(parent[order] < 0, -1, rank[parent[order]]), length)
+
+
+def links(feeder: PhaseFeeder) -> dict[tuple[int, int], float]:
+    """Return, for each pair of joined buses, |z| of their strongest conductor in pu of 1 MVA."""
+    found: dict[tuple[int, int], float] = {}
+    for element in feeder.elements:
+        buses = np.array([-1 if n == GROUND else feeder.nodes[n][0] for n in element.nodes])
+        for one, other in itertools.combinations(np.unique(buses[buses >= 0]).tolist(), 2):
+            siemens = np.abs(element.admittance[buses == one][:, buses == other]).max()
+            if siemens > 0:
+                length = 1e6 / (siemens * feeder.base_v[one] * feeder.base_v[other])
+                found[one, other] = min(length, found.get((one, other), np.inf))
+    return found
+
+
+def node_buses(feeder: Feeder | PhaseFeeder, nodes: Sequence[str]) -> list[int]:
+    """Return the position of each DER's bus."""
+    if isinstance(feeder, Feeder):
+        return [feeder.index(node) for node in nodes]
+    return [feeder.wiring(node).bus for node in nodes]
+
+
+def substation_distance(feeder: Feeder | PhaseFeeder, nodes: Sequence[str]) -> Floats:
     """Return the sum of |z|, in pu, over the branches between each node and its substation."""
-    distance = np.hypot(feeder.r_pu, feeder.x_pu)
-    for bus, parent in enumerate(feeder.parent):
+    tree = Tree.of(feeder)
+    distance = tree.length.copy()
+    for bus, parent in enumerate(tree.parent):
         distance[bus] = distance[bus] + distance[parent] if parent >= 0 else 0.0
-    return np.asarray(distance[[feeder.index(node) for node in nodes]])
+    return np.asarray(distance[tree.rank[node_buses(feeder, nodes)]])
 
 
-def nearest_first(feeder: Feeder, nodes: Sequence[str]) -> Ints:
+def nearest_first(feeder: Feeder | PhaseFeeder, nodes: Sequence[str]) -> Ints:
     """Return the positions of the nodes in the order of their distance from the substation."""
     return np.argsort(substation_distance(feeder, nodes), kind="stable")
 
 
-def neighbour_pairs(feeder: Feeder, nodes: Sequence[str]) -> list[tuple[int, int]]:
+def neighbour_pairs(feeder: Feeder | PhaseFeeder, nodes: Sequence[str]) -> list[tuple[int, int]]:
     """Pair each node with the one that the least sum of |z| separates from it.
 
     Returns positions in `nodes`, each pair once. A node alone under its substation has no pair.
     """
-    length = np.hypot(feeder.r_pu, feeder.x_pu).tolist()
-    places = [feeder.index(node) for node in nodes]
+    tree = Tree.of(feeder)
+    length, places = tree.length.tolist(), tree.rank[node_buses(feeder, nodes)].tolist()
     # The two nearest nodes of each bus, as (distance, node): first those below it, then all.
     near: list[list[tuple[float, int]]] = [[] for _ in feeder.buses]
     for node, bus in enumerate(places):
@@ -42,7 +97,7 @@ def neighbour_pairs(feeder: Feeder, nodes: Sequence[str]) -> list[tuple[int, int
             best.setdefault(node, distance)
         near[target] = [(distance, node) for node, distance in best.items()][:2]
 
-    branches = [(bus, parent) for bus, parent in enumerate(feeder.parent.tolist()) if parent >= 0]
+    branches = [(bus, parent) for bus, parent in enumerate(tree.parent.tolist()) if parent >= 0]
     for bus, parent in reversed(branches):
         offer(bus, parent, length[bus])
     for bus, parent in branches:

@@ -1,17 +1,23 @@
 """The step or the day that an exhibit shows: the one in its settings, else a typical one."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from fairdhc.analysis import examples
-from fairdhc.analysis.allocation import Snapshot
-from fairdhc.capacity import Scenario, Status
+from fairdhc.analysis._arrays import ZERO_MW, Floats
+from fairdhc.analysis.allocation import PhaseSnapshot, Snapshot
+from fairdhc.capacity import Scenario, Settings, Status
 from fairdhc.errors import InputError
 from fairdhc.exhibits.context import Context
+from fairdhc.exhibits.words import power
+from fairdhc.grid import PhaseFeeder
+from fairdhc.store.demand import read_demand
 from fairdhc.store.pv import existing_pv
 
 
@@ -23,12 +29,30 @@ class Moment:
         scenarios: The chosen scenarios, as their cubes define them.
         time: The step's start, in the study's time zone.
         words: When it is and why, for a caption.
+        stored: On three phases, the cubes' export limits at this step, by scenario.
     """
 
-    snapshot: Snapshot
+    snapshot: Snapshot | PhaseSnapshot
     scenarios: list[Scenario]
     time: pd.Timestamp
     words: str
+    stored: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def method(self) -> str:
+        """Where the limits come from, for a caption."""
+        return "on three phases" if self.stored else "from plain (P1)"
+
+    def export_mw(self, scenario: Scenario) -> Floats:
+        """Return each node's export limit; under one watt is 0."""
+        if (limit := self.stored.get(scenario.name)) is None:
+            return self.snapshot.export_mw(scenario)
+        return np.where(limit < ZERO_MW, 0.0, limit.astype(float))
+
+
+def settings_of(made: Mapping[str, Any]) -> Settings:
+    """Return the `Settings` among those that a cube or a sweep was made with."""
+    return Settings(**{key.name: made[key.name] for key in fields(Settings) if key.name in made})
 
 
 def chosen_step(context: Context, place: str) -> Moment:
@@ -56,27 +80,34 @@ def chosen_step(context: Context, place: str) -> Moment:
 
     made = {name: json.loads(cube.attrs["settings"]) for name, cube in cubes.items()}
     common = next(iter(made.values()))
-    mw, mvar, mean = (
-        common["demand_factor"] * values.values.astype(float)
-        for values in (demand["demand"][step], demand["reactive_demand"][step], demand.mean_demand)
-    )
     feeder, nodes = context.data["feeder"]
-    snapshot = Snapshot(
-        feeder=feeder,
-        nodes=nodes,
-        demand_mw=mw,
-        existing_mw=existing_pv(demand, step),
-        demand_mvar=mvar,
-        weight_demand_mw=mean if common["weights"] == "mean" else mw,
-        bound=common["bound"],
-        engine=common["engine"],
-    )
+    settings, factor = settings_of(common), common["demand_factor"]
+    snapshot: Snapshot | PhaseSnapshot
+    stored = {}
+    if isinstance(feeder, PhaseFeeder):
+        loads = read_demand(demand, [step], factor, weights=common["weights"])
+        snapshot = PhaseSnapshot(feeder=feeder, nodes=nodes, demand=loads, settings=settings)
+        stored = {name: cube["export_limit"][step].values for name, cube in cubes.items()}
+    else:
+        given = demand["demand"][step], demand["reactive_demand"][step], demand["mean_demand"]
+        mw, mvar, mean = (factor * values.values.astype(float) for values in given)
+        snapshot = Snapshot(
+            feeder=feeder,
+            nodes=nodes,
+            demand_mw=mw,
+            existing_mw=existing_pv(demand, step),
+            demand_mvar=mvar,
+            weight_demand_mw=mean if common["weights"] == "mean" else mw,
+            bound=settings.bound,
+            engine=settings.engine,
+            settings=settings,
+        )
     scenarios = [Scenario(name, **settings["scenario"]) for name, settings in made.items()]
     words = (
-        f"{time[step]:%Y-%m-%d %H:%M}, {why} ({mw.sum():.3g} MW at "
+        f"{time[step]:%Y-%m-%d %H:%M}, {why} ({power(snapshot.demand_mw.sum())} at "
         f"{context.settings['demand_case']} demand)"
     )
-    return Moment(snapshot, scenarios, time[step], words)
+    return Moment(snapshot, scenarios, time[step], words, stored)
 
 
 def chosen_day(context: Context, place: str) -> tuple[NDArray[np.int64], str]:

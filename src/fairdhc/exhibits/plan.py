@@ -55,8 +55,12 @@ class Plan:
         return {"Number": number.zfill(2), "Title": self.title}
 
 
-def plan_exhibits(kind: str, config: Mapping[str, Any]) -> dict[str, Plan]:
+def plan_exhibits(
+    kind: str, config: Mapping[str, Any], *, three_phase: bool = False
+) -> dict[str, Plan]:
     """Plan the `figures` or the `tables` of a checked config, by name, left-out ones included."""
+    if three_phase:
+        config = {**config, "three_phase": {"guarantee": config.get("guarantee", True)}}
     modules = discover(kind)
     given = config.get(kind, {})
     for key in given.keys() - modules.keys():

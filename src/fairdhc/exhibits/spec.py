@@ -30,7 +30,8 @@ class Spec:
         settings: The JSON schema of each other setting, with a `default` and a `description`.
         config: The top-level config keys that it reads.
         only_if: A config key, or several of which one, that must be switched on for the exhibit to
-            exist. `a.b` names a key within a key.
+            exist. `a.b` names a key within a key. Beside the config's keys, a study on three
+            phases has `three_phase`, which holds its `guarantee`.
         size: A figure's width and height in inches.
     """
 

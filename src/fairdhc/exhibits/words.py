@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+_LEAST_MW = 0.5
+
 
 def number(value: float, decimals: int = 1) -> str:
     """Format with thousands separators, a true minus, no negative zero, and a dash for NaN."""
@@ -27,6 +29,20 @@ def money_unit(largest_usd: float) -> tuple[float, str]:
     if largest_usd >= 5e6:
         return 1e6, "million USD"
     return (1e3, "thousand USD") if largest_usd >= 5e3 else (1.0, "USD")
+
+
+def power_unit(largest_mw: float) -> tuple[float, str]:
+    """Return the factor from MW, and the name, of the unit that suits up to `largest_mw`.
+
+    With an `h` after the name, it serves for MWh.
+    """
+    return (1e3, "kW") if 0 < abs(largest_mw) < _LEAST_MW else (1.0, "MW")
+
+
+def power(mw: float, digits: int = 3) -> str:
+    """Write a power in the unit that suits it, without trailing zeros."""
+    factor, unit = power_unit(mw)
+    return f"{factor * mw:.{digits}g} {unit}"
 
 
 def listing(items: Iterable[str]) -> str:

@@ -8,6 +8,7 @@ from fairdhc.analysis.topology import neighbour_pairs
 from fairdhc.errors import InputError
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.words import decimals_for, listing, number
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.plots.axes import day_lines, short
 from fairdhc.plots.style import scenario_style, top_legend
 
@@ -96,7 +97,7 @@ def _candidates(context: Context) -> list[tuple[int, int]]:
     if not context.settings["nodes"]:
         return neighbour_pairs(feeder, nodes) or [(0, len(nodes) - 1)]
     try:
-        names = [feeder.buses[feeder.index(name)] for name in context.settings["nodes"]]
+        names = [_named(feeder, str(name)) for name in context.settings["nodes"]]
     except InputError as error:
         raise InputError(f"config: figures.fig08.nodes: {error}") from None
     for name in names:
@@ -105,3 +106,10 @@ def _candidates(context: Context) -> list[tuple[int, int]]:
     if names[0] == names[1]:
         raise InputError(f"config: figures.fig08.nodes: bus {names[0]} is listed twice")
     return [(nodes.index(names[0]), nodes.index(names[1]))]
+
+
+def _named(feeder: Feeder | PhaseFeeder, name: str) -> str:
+    """The study's spelling of a bus or, on three phases, of a customer or a single phase."""
+    if isinstance(feeder, PhaseFeeder):
+        return name.lower() if name.lower() in feeder.customers else feeder.der_nodes([name])[0]
+    return feeder.buses[feeder.index(name)]

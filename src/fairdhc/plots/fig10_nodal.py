@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from fairdhc.analysis.topology import nearest_first
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.moments import chosen_step
-from fairdhc.exhibits.words import listing
+from fairdhc.exhibits.words import listing, power, power_unit
 from fairdhc.plots.axes import MOST_NAMED, node_axis, short, wide_kw_scale
 from fairdhc.plots.style import scenario_style, top_legend
 
@@ -35,8 +35,9 @@ def draw(figure: Figure, context: Context) -> str:
     moment = chosen_step(context, "figures.fig10")
     snapshot = moment.snapshot
     order = nearest_first(snapshot.feeder, snapshot.nodes)
-    limits = {one.name: snapshot.export_mw(one)[order] for one in moment.scenarios}
+    limits = {one.name: moment.export_mw(one)[order] for one in moment.scenarios}
     place, count = np.arange(1, len(order) + 1), len(limits)
+    factor, unit = power_unit(np.max(list(limits.values())))
     grouped = len(order) <= MOST_NAMED
     panels = figure.subplots(1 if grouped else count, sharex=True, sharey=True, squeeze=False)[:, 0]
     for index, (name, limit) in enumerate(limits.items()):
@@ -45,10 +46,10 @@ def draw(figure: Figure, context: Context) -> str:
         if grouped:
             axes, width = panels[0], 0.8 / count
             x = place + width * (index - (count - 1) / 2)
-            axes.bar(x, limit, width, color=colour, label=label)
+            axes.bar(x, factor * limit, width, color=colour, label=label)
             if (none := limit == 0).any():
                 axes.plot(x[none], limit[none], "x", color=colour, ms=3.5, clip_on=False, zorder=3)
-            axes.set_ylabel("Export limit (MW)")
+            axes.set_ylabel(f"Export limit ({unit})")
         else:
             axes = panels[index]
             axes.stairs(1000 * limit, np.arange(len(order) + 1) + 0.5, fill=True, color=colour)
@@ -67,10 +68,10 @@ def draw(figure: Figure, context: Context) -> str:
         wide_kw_scale(panels[0])
         note = " The scale is logarithmic above 1 kW, and a gap is a node without capacity."
     totals = listing(
-        f"{limit.sum():.3g} MW ({np.count_nonzero(limit):,}) in {context.label(name)}"
+        f"{power(limit.sum())} ({np.count_nonzero(limit):,}) in {context.label(name)}"
         for name, limit in limits.items()
     )
     return (
-        f"Export limits from plain (P1) at {moment.words}. The totals, with the number of nodes "
+        f"Export limits {moment.method} at {moment.words}. The totals, with the number of nodes "
         f"that share them, are {totals}.{note}"
     )

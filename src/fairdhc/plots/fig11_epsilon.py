@@ -11,7 +11,7 @@ from fairdhc.analysis.topology import substation_distance
 from fairdhc.errors import InputError
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.moments import chosen_step
-from fairdhc.exhibits.words import number
+from fairdhc.exhibits.words import number, power_unit
 from fairdhc.plots.axes import MOST_NAMED, short, wide_kw_scale
 from fairdhc.plots.style import scenario_style, top_legend
 
@@ -35,7 +35,7 @@ SPEC = Spec(
             "minimum": 2,
             "maximum": 1001,
             "default": None,
-            "description": "How many binding values of ε to solve: 31, or 11 above 100 nodes.",
+            "description": "How many binding values of ε to solve: 31, or fewer on a large feeder.",
         },
     },
     size=(7.2, 4.8),
@@ -53,16 +53,18 @@ def draw(figure: Figure, context: Context) -> str:
     figure.set_figwidth(max(SPEC.size[0], 2.6 * count))
     panels = figure.subplots(2, count, sharex=True, sharey="row", squeeze=False)
     many, sentences = len(distance) > MOST_NAMED, []
-    points = int(context.settings["points"] or (31 if len(distance) <= 100 else 11))
-    for scenario, (above, below) in zip(moment.scenarios, panels.T, strict=True):
+    points = int(context.settings["points"] or _points(len(distance), bool(moment.stored)))
+    for scenario in moment.scenarios:
         if scenario.fairness == "none":
             raise InputError(
                 f"config: figures.fig11.scenarios: {scenario.name} has no fairness constraint, "
                 "so ε does not change it; list scenarios that have one"
             )
-        curve = trade_off(snapshot, scenario, points)
+    curves = [trade_off(snapshot, scenario, points) for scenario in moment.scenarios]
+    factor, unit = power_unit(max(curve.export_mw.sum(axis=1).max() for curve in curves))
+    for scenario, curve, (above, below) in zip(moment.scenarios, curves, panels.T, strict=True):
         style = scenario_style(context, scenario.name)
-        above.plot(curve.epsilon, curve.export_mw.sum(axis=1), **style)
+        above.plot(curve.epsilon, factor * curve.export_mw.sum(axis=1), **style)
         above.set_title(f"{short(style['label'], 28)}\n({_SHARES[scenario.fairness]})")
         paths = [np.column_stack([curve.epsilon, 1000 * limit]) for limit in curve.export_mw.T]
         lines = LineCollection(paths, array=distance, cmap="cividis", norm=Normalize(0, 100))
@@ -79,7 +81,7 @@ def draw(figure: Figure, context: Context) -> str:
                 )
             ]
         sentences.append(_sentence(style["label"], curve, scenario.epsilon))
-    panels[0, 0].set_ylabel("Total export limit (MW)")
+    panels[0, 0].set_ylabel(f"Total export limit ({unit})")
     panels[1, 0].set_ylabel("Export limit of each node (kW)")
     if many:
         wide_kw_scale(panels[1, 0])
@@ -89,14 +91,24 @@ def draw(figure: Figure, context: Context) -> str:
         lines, ax=panels[1], label="Impedance from the substation\n(% of the farthest node's)"
     )
     top_legend(figure, marks)
+    if moment.stored:
+        sentences.append("The step is solved at just that demand, with no band around it.")
     return (
-        "The total export limit (above) and each node's (below) against ε, from plain (P1) at "
+        f"The total export limit (above) and each node's (below) against ε, {moment.method} at "
         f"{moment.words}. {' '.join(sentences)}"
     )
 
 
+def _points(nodes: int, three_phase: bool) -> int:
+    if three_phase:
+        return 21 if nodes <= 100 else 9 if nodes <= 500 else 4
+    return 31 if nodes <= 100 else 11
+
+
 def _sentence(label: str, curve: TradeOff, epsilon: float) -> str:
     total = curve.export_mw.sum(axis=1)
+    if not total[0] > 0:
+        return f"In {label} there is no capacity to share."
     if curve.binds_from > 1 - 1e-6:
         return f"In {label} the constraint never binds."
     own, full = 100 * (np.interp([epsilon, 1], curve.epsilon, total) / total[0] - 1)

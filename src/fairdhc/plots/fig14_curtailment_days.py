@@ -14,7 +14,7 @@ from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.words import decimals_for, number, percent
 from fairdhc.plots.solar_days import clock_axis, date_label, days_of
 from fairdhc.plots.style import top_legend
-from fairdhc.store.pv import solar_of
+from fairdhc.store.pv import pv_limit, solar_of
 
 SPEC = Spec(
     title="A sunny and a cloudy day at one node",
@@ -58,7 +58,7 @@ _KINDS = ("sunny", "cloudy")
 
 def draw(figure: Figure, context: Context) -> str:
     """Draw one panel for each day, and return the caption."""
-    settings, solar = context.settings, context.data["solar"]
+    settings, solar, cube = context.settings, context.data["solar"], context.data["cube"]
     static = context.select("capacity")["static_limit"]
     node, node_rule = _node(static, str(settings["node"]))
     size = float(static.sel(node=node))
@@ -69,10 +69,7 @@ def draw(figure: Figure, context: Context) -> str:
     steps = {k: days.steps(d, setting=f"config: figures.fig14.{k}_day") for k, d in dates.items()}
     profile = solar_of(solar)
     profile = profile.sel(node=node) if "node" in profile.dims else profile
-    limits = {
-        kind: context.data["cube"]["export_limit"].sel(node=node).isel(time=day).values
-        for kind, day in steps.items()
-    }
+    limits = {kind: pv_limit(cube.sel(node=[node]), day)[:, 0] for kind, day in steps.items()}
     largest = max(size, *(np.nan_to_num(limit).max() for limit in limits.values()))
     scale, unit = (1.0, "MW") if largest >= 1 else (1000.0, "kW")
 
@@ -100,6 +97,8 @@ def draw(figure: Figure, context: Context) -> str:
     panels[0].set_ylabel(f"Power ({unit})")
     panels[0].set_ylim(0, 1 if largest < ZERO_MW else None)
     top_legend(figure, handles)
+    if "own_demand" in cube:
+        findings.append("The limits are at the meter, so the curve includes the node's own demand.")
     return (
         f"PV {percent(settings['increase'])} larger than the static limit at node {node} "
         f"({node_rule}), under {context.label(settings['scenario'])} at "
@@ -111,8 +110,9 @@ def draw(figure: Figure, context: Context) -> str:
 def _node(static: xr.DataArray, wanted: str) -> tuple[str, str]:
     """Return the node to show, and the rule behind it."""
     nodes = static["node"].values.tolist()
-    if wanted in nodes:
-        return wanted, "set in the config"
+    for name in (wanted, wanted.lower()):
+        if name in nodes:
+            return name, "set in the config"
     if wanted:
         some = ", ".join(nodes[:20]) + (", …" if len(nodes) > 20 else "")
         raise InputError(f"config: figures.fig14.node: {wanted} is no DER node; choose from {some}")

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from fairdhc.exhibits import Context, Spec
-from fairdhc.exhibits.words import coverage
+from fairdhc.exhibits.words import coverage, power_unit
 from fairdhc.plots.style import increase_curves, top_legend
 
 SPEC = Spec(
@@ -31,10 +31,14 @@ def draw(figure: Figure, context: Context) -> str:
     """Draw one panel for each energy, and return the caption."""
     data = context.select("energy")
     variable, unit = _UNITS[context.settings["relative_to"]]
+    factor = 1.0
+    if unit == "MWh":
+        factor, unit = power_unit(float(data["added_energy"].max()))
+        unit += "h"
     for axes, letter, energy in zip(
         figure.subplots(1, 2), "ab", ("added", "curtailed"), strict=True
     ):
-        lines = increase_curves(axes, context, data[variable.format(energy)])
+        lines = increase_curves(axes, context, factor * data[variable.format(energy)])
         axes.set_title(f"({letter}) {energy.capitalize()} energy")
         axes.set_ylabel(f"{energy.capitalize()} energy ({unit})")
     top_legend(figure, lines)

@@ -21,7 +21,8 @@ def draw(figure: Figure, context: Context) -> str:
     settings, data = context.settings, context.select("economics")
     regions = settings["regions"]
     scale, unit = money_unit(float(abs(data["net_profit"]).max()))
-    tonnes, mass = (1e3, "thousand t") if abs(data["avoided_co2"]).max() >= 5e3 else (1.0, "t")
+    most = float(abs(data["avoided_co2"]).max())
+    tonnes, mass = (1e3, "thousand t") if most >= 5e3 else (1e-3, "kg") if most < 0.5 else (1, "t")
     profit, carbon = figure.subplots(1, 2)
     lines, peaks, starred = [], [], False
     for region, style in zip(regions, ordered_styles(len(regions)), strict=True):

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.finance import finance_words
-from fairdhc.exhibits.words import money_unit, number
+from fairdhc.exhibits.words import money_unit, number, power_unit
 from fairdhc.plots.options import BAND_LABEL, curves, mark, quoted, scope
 from fairdhc.plots.style import top_legend
 
@@ -39,15 +39,20 @@ def draw(figure: Figure, context: Context) -> str:
     label, one = quoted(context, data)
     off, on = one.sel(band_multiple=0), one.sel(band_multiple=1)
 
-    def step(name: str, decimals: int = 2) -> str:
-        return f"from {number(float(off[name]), decimals)} to {number(float(on[name]), decimals)}"
+    def step(name: str) -> str:
+        ends = float(off[name]), float(on[name])
+        factor, unit = power_unit(max(map(abs, ends)))
+        decimals = 2
+        if name == "optimal_net_profit":
+            factor, unit, decimals = 1, "USD", 0 if max(ends) >= 100 else 2
+        return f"from {' to '.join(number(factor * end, decimals) for end in ends)} {unit}"
 
     return (
         "What it costs to keep the limits safe for every demand in a band, as the study's band is "
         f"scaled. {scope(data.attrs)} Under {label}, the study's band of ±{width:.3g}% takes the "
-        f"mean export limit {step('mean_export')} MW, the mean import limit "
-        f"{step('mean_import')} MW, the static capacity {step('static_capacity')} MW and the net "
-        f"profit {step('optimal_net_profit', 0)} USD. Profit is that of the PV beyond each width's "
+        f"mean export limit {step('mean_export')}, the mean import limit "
+        f"{step('mean_import')}, the static capacity {step('static_capacity')} and the net "
+        f"profit {step('optimal_net_profit')}. Profit is that of the PV beyond each width's "
         f"own static limits, with one increase for all nodes, at {data.attrs['carbon_price']:g} "
         f"USD per tonne. {finance_words(data.attrs)}"
         f"Marginal emissions rate for {data.attrs['region_label']}: "

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from fairdhc.exhibits import Context, Spec
-from fairdhc.exhibits.words import decimals_for, number, percent
+from fairdhc.exhibits.words import decimals_for, number, percent, power_unit
 from fairdhc.plots.options import curves, mark, quoted, scope
 from fairdhc.plots.style import top_legend
 
@@ -22,10 +22,10 @@ _MODES = {
     "injecting": "Every inverter injects reactive power at the power factor.",
 }
 _PANELS = (
-    ("mean_export", "(a) Mean export limit", "Total (MW)"),
-    ("curtailed_energy", "(b) Curtailment of the same PV", "Curtailed energy (MWh)"),
-    ("losses", "(c) Losses with that PV", "Losses (MWh)"),
-    ("net_energy_gain", "(d) Curtailment saved, less added losses", "Energy gained (MWh)"),
+    ("mean_export", "(a) Mean export limit", "Total ({})"),
+    ("curtailed_energy", "(b) Curtailment of the same PV", "Curtailed energy ({}h)"),
+    ("losses", "(c) Losses with that PV", "Losses ({}h)"),
+    ("net_energy_gain", "(d) Curtailment saved, less added losses", "Energy gained ({}h)"),
 )
 
 
@@ -33,9 +33,10 @@ def draw(figure: Figure, context: Context) -> str:
     """Draw capacity, curtailment, losses and their balance; return the caption."""
     data, own = context.select("reactive"), context.config["power_factor"]
     for axes, (name, title, label) in zip(figure.subplots(2, 2).flat, _PANELS, strict=True):
-        lines = [*curves(axes, context, data[name], "power_factor"), mark(axes, own)]
+        factor, unit = power_unit(float(abs(data[name]).max()))
+        lines = [*curves(axes, context, factor * data[name], "power_factor"), mark(axes, own)]
         axes.axhline(0, color="0.6", lw=0.6, zorder=1)
-        axes.set(title=title, xlabel="Power factor", ylabel=label)
+        axes.set(title=title, xlabel="Power factor", ylabel=label.format(unit))
         axes.invert_xaxis()
     top_legend(figure, lines)
 
@@ -43,14 +44,15 @@ def draw(figure: Figure, context: Context) -> str:
 
     def step(name: str) -> str:
         ends = one[name].sel(power_factor=[1, own]).values
-        off, on = (number(end, decimals_for(ends.max())) for end in ends)
-        return f"from {off} to {on}"
+        factor, unit = power_unit(ends.max())
+        off, on = (number(factor * end, decimals_for(factor * ends.max())) for end in ends)
+        return f"from {off} to {on} {unit}"
 
     return (
         f"{_MODES[context.config['reactive']]} In (b) to (d) every power factor has the same PV, "
         f"{percent(data.attrs['capacity_increase'])} more than the scenario's static limits at "
         f"unity; losses are from exact power flows. {scope(data.attrs)} Under {label}, a power "
-        f"factor of {own:g} takes the mean export limit {step('mean_export')} MW, the static "
-        f"capacity {step('static_capacity')} MW, curtailment {step('curtailed_energy')} MWh and "
-        f"losses {step('losses')} MWh."
+        f"factor of {own:g} takes the mean export limit {step('mean_export')}, the static "
+        f"capacity {step('static_capacity')}, curtailment {step('curtailed_energy')}h and "
+        f"losses {step('losses')}h."
     )

@@ -10,18 +10,20 @@ from matplotlib.figure import Figure
 
 from fairdhc.analysis import pv_power
 from fairdhc.analysis._arrays import Floats
+from fairdhc.analysis.topology import node_buses
 from fairdhc.exhibits import Context, Spec
-from fairdhc.exhibits.words import decimals_for, number, percent
+from fairdhc.exhibits.words import decimals_for, number, percent, power, power_unit
 from fairdhc.plots.axes import hour_ticks
 from fairdhc.plots.solar_days import days_of
 from fairdhc.plots.style import ordered_styles
 from fairdhc.store.netcdf import steps_per_block
-from fairdhc.store.pv import solar_of
+from fairdhc.store.pv import pv_limit, solar_of
 
 SPEC = Spec(
     title="PV by node",
     only_if=("solar_columns", "existing_pv"),
     inputs={
+        "feeder": "inputs/feeder.json",
         "solar": "inputs/solar.nc",
         "demand": "inputs/demand.nc",
         "capacity": "sweeps/capacity.nc",
@@ -85,16 +87,16 @@ def _profiles(axes: Axes, context: Context) -> str:
 def _curtailment(axes: Axes, context: Context) -> str:
     settings, solar = context.settings, context.data["solar"]
     static = context.select("capacity")["static_limit"]
-    limit = context.data["cube"]["export_limit"].transpose("time", "node")
+    cube = context.data["cube"]
     profiles = solar_of(solar), solar["solar"]
     lost, available = np.zeros((2, 2, static.size))
-    for block in _blocks(limit):
-        rows = limit[block].values
+    for block in _blocks(cube["export_limit"]):
+        rows = pv_limit(cube, block)
         for i, profile in enumerate(profiles):
             sun = profile[block].values
-            power = pv_power(rows, sun, static.values, increase=settings["increase"])
-            lost[i] += np.nansum(power["curtailed"].values, axis=0)
-            available[i] += np.nansum(power["available"].values, axis=0)
+            output = pv_power(rows, sun, static.values, increase=settings["increase"])
+            lost[i] += np.nansum(output["curtailed"].values, axis=0)
+            available[i] += np.nansum(output["available"].values, axis=0)
     own, common = 100 * lost / np.where(available > 0, available, np.inf)
     shown = np.sort(np.argsort(-np.abs(own - common), kind="stable")[:MOST_BARS])
     place = np.arange(len(shown))
@@ -121,15 +123,17 @@ def _net_demand(axes: Axes, context: Context) -> str:
         for v in (demand["demand"], demand["existing_pv"])
     )
     load = load * float(context.config["demand_cases"][case])
-    day = _mean_day(context.data["solar"], np.column_stack([load, load - pv]))
+    factor, unit = power_unit(max(load.max(), pv.max()))
+    day = _mean_day(context.data["solar"], factor * np.column_stack([load, load - pv]))
     axes.plot(day[0], color="0.2", label="Demand")
     axes.plot(day[1], color="#0072B2", linestyle="--", label="Net demand")
     axes.fill_between(day.index, day[1], day[0], color="#F6D583", lw=0, label="Existing PV")
-    _day_axis(axes, "Mean feeder total (MW)")
+    _day_axis(axes, f"Mean feeder total ({unit})")
     return (
         f"The feeder's {case} demand by time of day, and what is left after existing PV, on which "
-        f"the limits are computed. Net demand is lowest at {number((load - pv).min(), 2)} MW; "
-        f"demand alone at {number(load.min(), 2)} MW."
+        f"the limits are computed. Net demand is lowest at "
+        f"{number(factor * (load - pv).min(), 2)} {unit}; demand alone at "
+        f"{number(factor * load.min(), 2)} {unit}."
     )
 
 
@@ -138,15 +142,20 @@ def _existing_sizes(axes: Axes, context: Context) -> str:
     size = demand["existing_pv_size"].to_series()
     hosts = size[size > 0]
     shown = hosts[hosts.index.isin(hosts.nlargest(MOST_BARS).index)]
-    room = static.to_series().reindex(shown.index).fillna(0)
+    buses = static["node"].values
+    if "customer" in demand.dims:  # a bus may have several DERs, with names of their own
+        feeder, nodes = context.data["feeder"]
+        buses = np.array(feeder.buses)[node_buses(feeder, nodes)]
+    room = static.to_series().groupby(buses).sum().reindex(shown.index).fillna(0)
+    factor, unit = power_unit(max(shown.max(), room.max()))
     place = np.arange(len(shown))
-    axes.bar(place - 0.2, shown, 0.4, color="#E3B23C", label="Existing PV")
-    axes.bar(place + 0.2, room, 0.4, color="#00563F", label="Static limit for new PV")
-    _bar_axis(axes, shown.index.to_numpy(), "Bus", "Power (MW)")
+    axes.bar(place - 0.2, factor * shown, 0.4, color="#E3B23C", label="Existing PV")
+    axes.bar(place + 0.2, factor * room, 0.4, color="#00563F", label="Static limit for new PV")
+    _bar_axis(axes, shown.index.to_numpy(), "Bus", f"Power ({unit})")
     _legend(axes)
     which = f" (the {MOST_BARS} largest are shown)" * (len(hosts) > MOST_BARS)
     return (
-        f"Existing PV, {hosts.sum():.3g} MW at {len(hosts):,} bus{'es' * (len(hosts) > 1)}{which}, "
+        f"Existing PV, {power(hosts.sum())} at {len(hosts):,} bus{'es' * (len(hosts) > 1)}{which}, "
         f"and the static limit that comes on top of it at DER nodes, under "
         f"{context.label(context.settings['scenario'])}."
     )

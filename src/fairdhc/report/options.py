@@ -3,12 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.config.band import band_fractions, band_series, has_band
+from fairdhc.exhibits.words import percent, power
+
+EXISTING_WORDS = {
+    "strict": "Where the load alone breaks a limit, the proof is that the DERs make it no worse.",
+    "tolerate": "Where the load alone breaks a limit, the DERs may make it worse by up to "
+    f"{TOLERATED_PU:g} pu, or {percent(TOLERATED_LOADING)} of the rating.",
+    "ignore": "Where the load alone breaks a limit, that limit is dropped: the DERs may make it "
+    "worse by any amount.",
+}
 
 
 def option_notes(config: Mapping[str, Any]) -> list[str]:
-    """Return a sentence for each of the band, reactive power and existing PV that is on."""
-    notes = []
+    """Return a sentence for each option that is on."""
+    notes = _operator(config.get("feeder", {}))
     if has_band(band := config.get("demand_band", 0)):
         notes.append(f"The limits allow for any demand {_band(band)}.")
     if (factor := config.get("power_factor", 1)) < 1:
@@ -22,10 +32,37 @@ def option_notes(config: Mapping[str, Any]) -> list[str]:
         )
     if existing := [mw for mw in config.get("existing_pv", {}).values() if mw]:
         notes.append(
-            f"The base case includes {sum(existing):.4g} MW of existing PV at {len(existing):,} of "
+            f"The base case includes {_size(sum(existing))} of existing PV at {len(existing):,} of "
             "the buses. It is never curtailed, and all limits and sizes are in addition to it."
         )
     return notes
+
+
+def _operator(feeder: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if (factor := feeder.get("load_factor", 1)) != 1:
+        notes.append(f"The file's loads are multiplied by {factor:g}.")
+    if feeder.get("limits_at") == "meter":
+        notes.append(
+            "The limits are on each node's net power at the meter, so PV may also cover the "
+            "node's own demand."
+        )
+    if isinstance(caps := feeder.get("max_export_mw"), Mapping):
+        if caps:
+            low, high = _size(min(caps.values())), _size(max(caps.values()))
+            span = low if low == high else f"{low} to {high}"
+            notes.append(f"Export is capped at {span} for {len(caps):,} of the nodes.")
+    elif caps is not None:
+        notes.append(f"Each node's export is capped at {_size(caps)}.")
+    if least := feeder.get("min_import_mw"):
+        notes.append(f"Each node keeps {_size(least)} of import, if the network can give it.")
+    if (existing := feeder.get("existing", "strict")) != "strict":
+        notes.append(EXISTING_WORDS[existing])
+    return notes
+
+
+def _size(mw: float) -> str:
+    return power(mw, digits=4)
 
 
 def _band(band: Any) -> str:

@@ -11,6 +11,7 @@ from fairdhc.report.options import option_notes
 
 NODE_TABLE = "node_sizes.csv"
 FEEDER = "inputs/feeder.json"
+PHASE_FIGURES = ("fig26_phases", "fig27_all_export")
 CHECK_SUMMARY = "check/summary.json"
 
 
@@ -25,7 +26,8 @@ class ReportPlan:
             One that reads nothing of the study has the `topic` "method".
         paper: Whether the study is the paper's.
         checked: Whether the folder holds the independent check's summary.
-        own_feeder: Whether the feeder is from the user's files.
+        own_feeder: Whether the feeder is other than the paper's two.
+        three_phase: Whether the study is on three phases.
         scenarios: Each scenario's settings, by name.
         stand_ins: Notes on the shipped series that fill in for the user's own.
         options: Sentences on the options that change the limits.
@@ -42,6 +44,7 @@ class ReportPlan:
     paper: bool = False
     checked: bool = False
     own_feeder: bool = False
+    three_phase: bool = False
     scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
     stand_ins: list[str] = field(default_factory=list)
     options: list[str] = field(default_factory=list)
@@ -76,6 +79,7 @@ def plan_report(
     paper: bool,
     own_feeder: bool = False,
     stand_ins: Sequence[str] = (),
+    three_phase: bool = False,
 ) -> ReportPlan:
     """Plan the report of a checked config."""
 
@@ -105,7 +109,8 @@ def plan_report(
         tables=outline(tables),
         paper=paper,
         checked=True,
-        own_feeder=own_feeder,
+        own_feeder=own_feeder or three_phase,
+        three_phase=three_phase,
         scenarios=dict(config["scenarios"]),
         stand_ins=list(stand_ins),
         options=option_notes(config),

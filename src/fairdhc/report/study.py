@@ -2,15 +2,19 @@
 
 import json
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from fairdhc.analysis.sizing import recommended
+from fairdhc.capacity import Settings
 from fairdhc.exhibits import Context
-from fairdhc.report.plan import ReportPlan
-from fairdhc.store import open_dataset
+from fairdhc.exhibits.moments import settings_of
+from fairdhc.grid import Feeder, PhaseFeeder
+from fairdhc.report.plan import FEEDER, ReportPlan
+from fairdhc.store import open_dataset, read_feeder
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,21 @@ class Study:
     def text(self, path: str) -> dict[str, Any]:
         """Read a JSON file under the folder."""
         return dict(json.loads((self.folder / path).read_text(encoding="utf-8")))
+
+    @cached_property
+    def feeder(self) -> Feeder | PhaseFeeder | None:
+        """The feeder, unless it is one of the paper's."""
+        return read_feeder(self.folder / FEEDER)[0] if self.plan.own_feeder else None
+
+    @property
+    def reduced(self) -> bool:
+        """Whether the feeder is the balanced reduction of an unbalanced one."""
+        return isinstance(self.feeder, Feeder) and self.feeder.reduced
+
+    @property
+    def settings(self) -> Settings:
+        """How the limits were computed."""
+        return settings_of(json.loads(self.dataset("sweeps/guarantee.nc").attrs["settings"]))
 
     @property
     def capacity(self) -> xr.Dataset:

@@ -6,7 +6,7 @@ import pandas as pd
 from fairdhc.analysis import spatial_fairness
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.moments import chosen_step
-from fairdhc.exhibits.words import decimals_for, number
+from fairdhc.exhibits.words import decimals_for, number, power_unit
 from fairdhc.tables.table import Table
 
 SPEC = Spec(
@@ -29,10 +29,10 @@ SPEC = Spec(
 
 
 def build(context: Context) -> Table:
-    """Solve plain (P1) at the chosen step for each scenario."""
+    """Give each scenario's limits at the chosen step."""
     moment = chosen_step(context, "tables.table2")
     snapshot, nodes = moment.snapshot, len(moment.snapshot.nodes)
-    limits = np.array([snapshot.export_mw(scenario) for scenario in moment.scenarios])
+    limits = np.array([moment.export_mw(scenario) for scenario in moment.scenarios])
     names = [scenario.name for scenario in moment.scenarios]
     totals, served = limits.sum(axis=1), (limits > 0).sum(axis=1)
     jain = spatial_fairness(limits, snapshot.at_nodes(snapshot.demand_mw))
@@ -47,14 +47,21 @@ def build(context: Context) -> Table:
             "jain_index": jain,
         }
     )
+    factor, unit = power_unit(totals.max())
+    totals = factor * totals
     decimals = decimals_for(totals.max())
     rows = [
         [context.label(name), number(total, decimals), f"{count:,} of {nodes:,}", number(index, 2)]
         for name, total, count, index in zip(names, totals, served, jain, strict=True)
     ]
-    header = ["Scenario", "Total export limit (MW)", "Nodes with capacity", "Spatial Jain index"]
+    header = [
+        "Scenario",
+        f"Total export limit ({unit})",
+        "Nodes with capacity",
+        "Spatial Jain index",
+    ]
     caption = (
-        f"Export limits from plain (P1) at {moment.words}. A limit under one watt counts as none. "
-        "The Jain index is that of limit over demand."
+        f"Export limits {moment.method} at {moment.words}. A limit under one watt counts as "
+        "none. The Jain index is that of limit over demand."
     )
     return Table(data, header, rows, caption)

@@ -1,7 +1,7 @@
 """Table III: the range of the feeder's total hosting capacity, by demand case and scenario."""
 
 from fairdhc.exhibits import Context, Spec
-from fairdhc.exhibits.words import coverage, decimals_for, demand_label, number
+from fairdhc.exhibits.words import coverage, decimals_for, demand_label, number, power_unit
 from fairdhc.tables.table import Table
 
 SPEC = Spec(
@@ -23,10 +23,11 @@ def build(context: Context) -> Table:
     data = context.select("capacity")
     keys = ["demand_case", "scenario"]
     frame = data[list(_COLUMNS)].to_dataframe(keys)[list(_COLUMNS)].rename(columns=_COLUMNS)
-    decimals = decimals_for(frame["max_export_mw"].max())
-    ranges, static = [["Lowest and highest total (MW)"]], [["Sum of static limits (MW)"]]
+    factor, unit = power_unit(frame["max_export_mw"].max())
+    decimals = decimals_for(factor * frame["max_export_mw"].max())
+    ranges, static = [[f"Lowest and highest total ({unit})"]], [[f"Sum of static limits ({unit})"]]
     for case in context.settings["demand_cases"]:
-        cells = frame.loc[[case]].map(lambda value: number(value, decimals)).to_numpy()
+        cells = frame.loc[[case]].map(lambda value: number(factor * value, decimals)).to_numpy()
         name = demand_label(case, context.config["demand_cases"][case])
         ranges.append([name, *(f"[{low}, {high}]" for low, high, _ in cells)])
         static.append([name, *cells[:, 2]])

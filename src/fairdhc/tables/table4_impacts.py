@@ -7,7 +7,7 @@ from fairdhc.analysis.study import export_limit, solar_profile, with_percentages
 from fairdhc.analysis.variables import column_name
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.finance import finance_words
-from fairdhc.exhibits.words import coverage, listing, money_unit, number, percent
+from fairdhc.exhibits.words import coverage, listing, money_unit, number, percent, power_unit
 from fairdhc.store.pv import solar_of
 from fairdhc.tables.table import Table
 
@@ -55,7 +55,8 @@ def build(context: Context) -> Table:
     data = with_percentages(xr.concat(parts, "scenario"))
     money = {name: text for name, text in _MONEY.items() if name in data}
 
-    rows = [["Base energy (MWh)", *map(number, data["base_energy"].values)]]
+    factor, unit = power_unit(float(data["base_energy"].max()) / 10)  # for two digits
+    rows = [[f"Base energy ({unit}h)", *map(number, factor * data["base_energy"].values)]]
     for increase in settings["increases"]:
         there = data.sel(capacity_increase=increase)
         scale, unit = money_unit(max(float(abs(there[name]).max()) for name in money))

@@ -11,6 +11,7 @@ from fairdhc.report.sections.exhibits import figures, tables
 from fairdhc.report.sections.guarantee import guarantee
 from fairdhc.report.sections.inputs import inputs
 from fairdhc.report.sections.nodes import nodes
+from fairdhc.report.sections.phases import phases
 from fairdhc.report.sections.reproduction import reproduction
 from fairdhc.report.sections.safety import alert, safety
 from fairdhc.report.study import Study
@@ -19,6 +20,7 @@ SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     alert,
     answer,
     nodes,
+    phases,
     guarantee,
     safety,
     inputs,

@@ -7,14 +7,26 @@ import numpy as np
 import xarray as xr
 
 from fairdhc.exhibits.finance import profit_words, usd
-from fairdhc.exhibits.words import coverage, decimals_for, money_unit, number, percent
+from fairdhc.exhibits.words import (
+    coverage,
+    decimals_for,
+    money_unit,
+    number,
+    percent,
+    power_unit,
+)
 from fairdhc.report.blocks import Block, Grid, Heading, Items, Section, Text
-from fairdhc.report.sections.guarantee import unproven
+from fairdhc.report.sections.guarantee import held_controls, unproven
 from fairdhc.report.sections.inputs import warnings_of
 from fairdhc.report.study import Study
 
 _PLACES_SHOWN = 3
-_LIMITS = {"rating": "rating of the branch to", "substation": "substation flow"}
+_LIMITS = {
+    "rating": "rating of the branch to",
+    "substation": "substation flow",
+    "max_export": "cap on export at",
+    "reversal": "reverse flow through",
+}
 _OBJECTIVES = {
     ("linear", "equal"): "the largest total",
     ("linear", "demand"): "the largest total, counting nodes with more demand for more",
@@ -34,6 +46,8 @@ def answer(study: Study) -> Section:
         f"{coverage(sweep.attrs)} and are not scaled to a year. {profit_words(sweep.attrs)} "
         f"Emissions rate: {str(sweep['moer_source'].item()).rstrip('.')}."
     )
+    if study.plan.three_phase:
+        basis += " The feeder is modelled phase by phase."
     if count := len(warnings_of(study)):
         basis += f" See the {f'{count} warnings' if count > 1 else 'warning'} under Inputs."
     blocks: list[Block] = [Text(_headline(study), "lead"), Text(basis, "note"), _comparison(study)]
@@ -47,7 +61,7 @@ def answer(study: Study) -> Section:
     blocks += [Heading("Which limit binds where"), _binding(study)]
     if study.plan.stand_ins:
         blocks.insert(1, Text(" ".join(study.plan.stand_ins), "warning", opening="Not your data."))
-    return Section("answer", "Answer", unproven(study) + blocks)
+    return Section("answer", "Answer", unproven(study) + held_controls(study) + blocks)
 
 
 def _headline(study: Study) -> str:
@@ -62,18 +76,18 @@ def _headline(study: Study) -> str:
     if math.isinf(increase) or own.isnull().any():
         return (
             f"Curtailment is free, so more PV never lowers net profit and no size is the best. "
-            f"Under {label} the static capacity is {_mw(static)}. Choose a size by the "
+            f"Under {label} the static capacity is {_power(static)}. Choose a size by the "
             "curtailment that you accept."
         )
     if not increase > 0:
         largest = float(study.economics["base_capacity"].max())
-        return f"No increase pays at these prices. The static capacity is up to {_mw(largest)}."
+        return f"No increase pays at these prices. The static capacity is up to {_power(largest)}."
     profit = float(best["optimal_net_profit"])
     scale, unit = money_unit(abs(profit))
     opening = f"{label} earns the most:" if len(study.labels) > 1 else f"Under {label},"
     return (
-        f"{opening} raising PV by {number(100 * increase)}%, from the static {_mw(static)} to "
-        f"{_mw(static * (1 + increase))}, gives a net profit of {number(profit / scale)} {unit} "
+        f"{opening} raising PV by {number(100 * increase)}%, from the static {_power(static)} to "
+        f"{_power(static * (1 + increase))}, gives a net profit of {number(profit / scale)} {unit} "
         f"and curtails {number(float(_curtailed_pct(best)))}% of the base energy."
     )
 
@@ -86,9 +100,9 @@ def _own_headline(study: Study) -> str:
     curtailed = float(best["node_own_curtailed_energy"].sum())
     share = f"{number(float(_curtailed_pct(best)))}% of the base energy"
     return (
-        f"{opening} sizing each node on its own, from the static {_mw(static)} to "
-        f"{_mw(float(best['node_own_capacity'].sum()))} in all, gives a net profit of "
-        f"{usd(profit)} and curtails {share if static else f'{number(curtailed)} MWh'}. That is "
+        f"{opening} sizing each node on its own, from the static {_power(static)} to "
+        f"{_power(float(best['node_own_capacity'].sum()))} in all, gives a net profit of "
+        f"{usd(profit)} and curtails {share if static else f'{_power(curtailed)}h'}. That is "
         f"{f'{usd(gain)} more than' if gain else 'the same as'} the best increase common to all "
         "nodes earns."
     )
@@ -96,23 +110,24 @@ def _own_headline(study: Study) -> str:
 
 def _comparison(study: Study) -> Grid:
     sweep, capacity = study.economics, study.capacity
-    static, increase = sweep["base_capacity"], sweep["optimal_increase"]
+    factor, watts = power_unit(float(sweep["base_capacity"].max()))
+    static, increase = factor * sweep["base_capacity"], sweep["optimal_increase"]
     decimals = decimals_for(float(static.max()))
     profit = sweep["optimal_net_profit"]
     most = study.recommended["optimal_net_profit"]
     scale, unit = money_unit(float(abs(most.where(np.isfinite(most), 0)).max()))
-    size = sweep["node_capacity_at_optimum"].sum("node", skipna=False)
+    size = factor * sweep["node_capacity_at_optimum"].sum("node", skipna=False)
     rows = [
-        ["Static capacity (MW)", *_cells(static, decimals)],
+        [f"Static capacity ({watts})", *_cells(static, decimals)],
         *(_own_rows(study, decimals, scale, unit) if study.sized_by_node else []),
         ["With one increase for all nodes" if study.sized_by_node else "At the highest net profit"],
         ["Increase (%)", *_cells(100 * increase)],
-        ["PV capacity (MW)", *_cells(size, decimals)],
+        [f"PV capacity ({watts})", *_cells(size, decimals)],
         ["Curtailed (% of base energy)", *_cells(_curtailed_pct(sweep))],
         [f"Net profit ({unit})", *_cells(profit / scale)],
     ]
     more = sweep["increase_at_share"]
-    for heading, values, places in (("%", 100 * more, 1), ("MW", static * more, decimals)):
+    for heading, values, places in (("%", 100 * more, 1), (watts, static * more, decimals)):
         rows.append([f"More PV that fits ({heading})"])
         for share in sweep["curtailment_share"].values:
             cells = _cells(values.sel(curtailment_share=share), places)
@@ -144,10 +159,11 @@ def _own_rows(study: Study, decimals: int, scale: float, unit: str) -> list[list
     own, common = study.recommended, study.economics["optimal_net_profit"]
     gain = own["own_size_gain"]
     gain_scale, gain_unit = money_unit(float(gain.max()))
-    size = own["node_own_capacity"].sum("node", skipna=False)
+    factor, watts = power_unit(float(own["base_capacity"].max()))
+    size = factor * own["node_own_capacity"].sum("node", skipna=False)
     return [
         ["With each node at its own best size (recommended)"],
-        ["PV capacity (MW)", *_cells(size, decimals)],
+        [f"PV capacity ({watts})", *_cells(size, decimals)],
         ["Curtailed (% of base energy)", *_cells(_curtailed_pct(own))],
         [f"Net profit ({unit})", *_cells(own["own_net_profit"] / scale)],
         [f"Gain over one increase ({gain_unit})", *_cells(gain / gain_scale)],
@@ -170,12 +186,12 @@ def _scenarios(study: Study) -> Items:
 
 
 def _binding(study: Study) -> Grid:
-    capacity = study.capacity
+    capacity, steps = study.capacity, "place_steps" if study.plan.three_phase else "steps"
     rows = [
         [label]
         + [
             binding_places(capacity[variable].sel(scenario=name), int(capacity.attrs["steps"]))
-            for variable in ("binding_steps", "import_binding_steps")
+            for variable in (f"binding_{steps}", f"import_binding_{steps}")
         ]
         for name, label in study.labels.items()
     ]
@@ -187,8 +203,9 @@ def _binding(study: Study) -> Grid:
 
 
 def binding_places(counts: xr.DataArray, steps: int) -> str:
-    """Name the most frequent limits of (limit, bus) step counts, and sum up the others."""
-    series = counts.to_series()
+    """Name the most frequent limits of (limit, bus or place) step counts, and sum up the rest."""
+    series = counts.transpose("limit", ...).to_series()
+    words = _LIMITS | ({"rating": "rating of"} if "place" in counts.dims else {})
     ranked = series[series > 0].sort_values(ascending=False, kind="stable")
 
     def share(count: float) -> str:
@@ -200,7 +217,8 @@ def binding_places(counts: xr.DataArray, steps: int) -> str:
     for (limit, bus), count in zip(ranked.index[:_PLACES_SHOWN], ranked, strict=False):
         name = "limit" if limit == "substation" else bus
         places.setdefault(limit, []).append(f"{name} ({share(count)})")
-    parts = [f"{_LIMITS.get(k, f'{k} at')} {', '.join(names)}" for k, names in places.items()]
+    comma = " and " if "place" in counts.dims else ", "  # a place's name can hold a comma
+    parts = [f"{words.get(k, f'{k} at')} {comma.join(names)}" for k, names in places.items()]
     if len(rest := ranked.iloc[_PLACES_SHOWN:]):
         parts.append(f"{len(rest):,} more ({share(rest.sum())})")
     return "; ".join(parts) or "none"
@@ -215,5 +233,6 @@ def _cells(values: xr.DataArray, decimals: int = 1) -> Iterable[str]:
     return ["no limit" if math.isinf(x) else number(x, decimals) for x in values.values]
 
 
-def _mw(value: float) -> str:
-    return f"{number(value, decimals_for(value))} MW"
+def _power(mw: float) -> str:
+    factor, unit = power_unit(mw)
+    return f"{number(factor * mw, decimals_for(factor * mw))} {unit}"

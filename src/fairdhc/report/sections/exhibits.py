@@ -1,22 +1,30 @@
 """Every planned figure and table, with a note in the place of one that is left out."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from fairdhc.report.blocks import Block, Fold, Grid, Heading, Picture, Section, Text
+from fairdhc.report.plan import PHASE_FIGURES
 from fairdhc.report.study import Study
 
 _ROMAN = ((10, "X"), (9, "IX"), (5, "V"), (4, "IV"), (1, "I"))
 
 
 def figures(study: Study) -> Section:
-    """Show each figure with its caption."""
+    """Show each figure with its caption, but for those that the section on phases shows."""
+    names = [name for name in study.plan.figures if name not in PHASE_FIGURES]
+    return Section("figures", "Figures", figure_blocks(study, names))
+
+
+def figure_blocks(study: Study, names: Sequence[str]) -> list[Block]:
+    """Return these figures with their captions, as far as the plan has them."""
 
     def show(name: str, title: str) -> list[Block]:
         caption = study.text(f"figures/{name}.json")["caption"]
         return [Picture(study.folder / f"figures/{name}.png", title, caption)]
 
-    return Section("figures", "Figures", _blocks(study, study.plan.figures, "Figure", str, show))
+    plans = {name: plan for name, plan in study.plan.figures.items() if name in names}
+    return _blocks(study, plans, "Figure", str, show)
 
 
 def tables(study: Study) -> Section:
@@ -44,7 +52,8 @@ def _blocks(
         place = aside if study.plan.own_feeder and plan.get("topic") == "method" else blocks
         place += [_left_out(title, plan["note"])] if plan["note"] else show(name, title)
     if aside:
-        blocks.append(Fold("How the method works, on example feeders rather than yours", aside))
+        method = "balanced method" if study.plan.three_phase else "method"
+        blocks.append(Fold(f"How the {method} works, on example feeders rather than yours", aside))
     return blocks
 
 

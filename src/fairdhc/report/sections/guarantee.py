@@ -1,12 +1,14 @@
 """Whether the limits are proven safe, what that cost, and what refining gains."""
 
-import json
+import math
 
 import xarray as xr
 
-from fairdhc.exhibits.words import number
+from fairdhc.exhibits.words import number, percent
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.notes import NOTICEABLE
 from fairdhc.report.blocks import Block, Fold, Grid, Section, Text
+from fairdhc.report.options import EXISTING_WORDS
 from fairdhc.report.study import Study
 
 _FILE = "sweeps/guarantee.nc"
@@ -20,8 +22,15 @@ _GAINS = {"refine_export_gain": "Export (%)", "refine_import_gain": "Import (%)"
 
 
 def unproven(study: Study) -> list[Block]:
-    """Return a warning if the guarantee is off, and else nothing."""
-    if _is_on(study, "guarantee"):
+    """Return a warning if the limits are not proven safe, and else nothing."""
+    if study.reduced:
+        text = (
+            "They are for a balanced reduction of an unbalanced feeder, and can break a voltage "
+            "limit or a rating on the real one by a wide margin. Set feeder.model: three-phase "
+            "before you give them to customers."
+        )
+        return [Text(text, "warning", "These limits carry no guarantee.")]
+    if study.settings.guarantee:
         return []
     text = (
         "These limits are checked only with all nodes exporting and with all nodes importing. A "
@@ -31,30 +40,67 @@ def unproven(study: Study) -> list[Block]:
     return [Text(text, "warning", "The guarantee is off.")]
 
 
+def held_controls(study: Study) -> list[Block]:
+    """Return a warning if the limits rest on controls that do not move, and else nothing."""
+    if not (controls := control_words(study.feeder)) or study.settings.controls != "held":
+        return []
+    text = (
+        f"The limits assume that the feeder's {controls} stay where each step's load alone leaves "
+        "them. If they respond to the DERs, set feeder.controls: acting."
+    )
+    return [Text(text, "warning", "The controls are held.")]
+
+
+def control_words(feeder: Feeder | PhaseFeeder | None) -> str:
+    """Count a feeder's regulators and switched capacitors; empty if it has none."""
+    if not isinstance(feeder, PhaseFeeder):
+        return ""
+    counts = (len(feeder.regulators), "regulator"), (len(feeder.capacitors), "switched capacitor")
+    return " and ".join(f"{n:,} {word}{'s' * (n > 1)}" for n, word in counts if n)
+
+
 def guarantee(study: Study) -> Section:
     """Sum up all cubes in words, then give a table per demand case."""
     summary, shown = study.dataset(_FILE), study.plan.demand_case
-    blocks = unproven(study) or _verdict(summary)
-    blocks += [Text(_refining(study, summary)), _table(study, summary, shown)]
+    blocks = (unproven(study) or _verdict(study, summary)) + held_controls(study)
+    if not study.plan.three_phase:
+        blocks.append(Text(_refining(study, summary)))
+    blocks.append(_table(study, summary, shown))
     for case in map(str, summary["demand_case"].values):
         if case != shown:
             blocks.append(Fold(f"At {case} demand", [_table(study, summary, case)]))
     return Section("guarantee", "Guarantee", blocks)
 
 
-def _is_on(study: Study, key: str) -> bool:
-    return bool(json.loads(study.dataset(_FILE).attrs["settings"])[key])
+def _kept(study: Study) -> str:
+    """Say which limits the proof covers, on which model."""
+    feeder = study.feeder
+    if not isinstance(feeder, PhaseFeeder):
+        return "the voltage limits and the configured flow limits of the balanced model."
+    limits = ["the voltage limits at the terminals of every load, generator and DER"]
+    if any(math.isfinite(min(element.rating_a)) for element in feeder.elements):
+        limits.append("the rating of every conductor that has one")
+    if math.isfinite(min(feeder.substation_export_limit_mw, feeder.substation_import_limit_mw)):
+        limits.append("the substation's flow limits")
+    if math.isfinite(feeder.max_unbalance):
+        limits.append(f"a voltage unbalance of at most {percent(feeder.max_unbalance)}")
+    text = f"{', and '.join(limits)}, under the exact three-phase power flow."
+    if (controls := control_words(feeder)) and study.settings.controls == "acting":
+        text += (
+            f" That holds wherever the feeder's {controls} can come to rest, but not for the "
+            "seconds before they move."
+        )
+    return text
 
 
-def _verdict(summary: xr.Dataset) -> list[Block]:
+def _verdict(study: Study, summary: xr.Dataset) -> list[Block]:
     counts = summary["certified_steps"]
     certified, steps = int(counts.sum()), counts.size * int(summary.attrs["steps"])
     share = f"all {steps:,}" if certified == steps else f"{certified:,} of {steps:,}"
     text = (
         f"At {share} steps, counted over all scenarios and demand cases, every mix of import and "
-        "export within the limits is proven to keep the voltage limits and the configured flow "
-        "limits of the balanced model. Where the load alone breaks a limit, the proof is that "
-        "the DERs make it no worse."
+        "export within the limits is proven to keep "
+        f"{_kept(study)} {EXISTING_WORDS[study.settings.existing]}"
     )
     if certified < steps:
         text += " The other steps have no solution, and so no limits."
@@ -64,11 +110,17 @@ def _verdict(summary: xr.Dataset) -> list[Block]:
     )
     text += f" No scenario gave up more than {export}% of its export or {imported}% of its import."
     blocks: list[Block] = [Text(text)]
-    if (summary["max_import_given_up"] >= 100 * NOTICEABLE).any():
+    if (summary["max_import_given_up"] >= 100 * NOTICEABLE).any() and not study.plan.three_phase:
         why = (
             "Export comes first, and import gets only what is proven safe while other nodes "
             "export. Where export sits on a rating, that can be almost nothing. The warnings "
             "under Inputs name the limit."
+        )
+        blocks.append(Text(why, "note"))
+    if study.plan.three_phase and not study.settings.min_import_mw:
+        why = (
+            "Export comes first. Import on one phase raises the voltage of another, so little "
+            "import may be left. feeder.min_import_mw keeps some for every node."
         )
         blocks.append(Text(why, "note"))
     return blocks
@@ -80,7 +132,7 @@ def _refining(study: Study, summary: xr.Dataset) -> str:
         return "The sampled steps allow no export, so there is no gain from refining to show."
     low, high = (number(float(value)) for value in (gain.min(), gain.max()))
     span = f"{low}%" if low == high else f"{low}% to {high}%"
-    if _is_on(study, "refine"):
+    if study.settings.refine:
         return f"Refining is on. On a sample of steps it changed total export by {span}."
     return f"Refining is off. On a sample of steps it would change total export by {span}."
 
@@ -94,14 +146,17 @@ def _table(study: Study, summary: xr.Dataset, case: str) -> Grid:
 
     # Rounded down, so that 100% means every step.
     shares = (f"{10_000 * int(n) // steps / 100:g}" for n in part["certified_steps"].values)
-    table = [["Steps certified (%)", *shares]]
-    if _is_on(study, "guarantee"):
-        table += [["Given up for the guarantee"], *rows(_COSTS, 3)]
-    table += [["Gained by refining" if _is_on(study, "refine") else "Refining would gain"]]
-    caption = (
-        f"At {case} demand. Percentages are of the limits summed over the nodes. Refining is "
-        f"compared on {int(part['sampled_steps'].max()):,} steps drawn at random with a fixed "
-        "seed. It raises each scenario's own objective for export, so a total can fall."
-    )
-    header = ["", *study.labels.values()]
-    return Grid(f"guarantee-{case}", header, table + rows(_GAINS, 2), caption)
+    table = [] if study.reduced else [["Steps certified (%)", *shares]]
+    if study.settings.guarantee:
+        purpose = "mixed import and export" if study.reduced else "the guarantee"
+        table += [[f"Given up for {purpose}"], *rows(_COSTS, 3)]
+    caption = f"At {case} demand. Percentages are of the limits summed over the nodes."
+    if not study.plan.three_phase:
+        table += [["Gained by refining" if study.settings.refine else "Refining would gain"]]
+        table += rows(_GAINS, 2)
+        caption += (
+            f" Refining is compared on {int(part['sampled_steps'].max()):,} steps drawn at random "
+            "with a fixed seed. It raises each scenario's own objective for export, so a total "
+            "can fall."
+        )
+    return Grid(f"guarantee-{case}", ["", *study.labels.values()], table, caption)

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fairdhc.exhibits.words import coverage, listing
+from fairdhc.exhibits.words import coverage, listing, power
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.report.blocks import Block, Fold, Grid, Heading, Items, Section, Text
-from fairdhc.report.plan import FEEDER
+from fairdhc.report.sections.guarantee import control_words
 from fairdhc.report.study import Study
-from fairdhc.store import read_feeder, read_warnings
+from fairdhc.store import read_warnings
 
 _WARNINGS_SHOWN = 12
 _FLAGS = {
@@ -53,24 +54,50 @@ def inputs(study: Study) -> Section:
     blocks.append(Items(warnings[:_WARNINGS_SHOWN]) if warnings else Text("There are none."))
     if rest := warnings[_WARNINGS_SHOWN:]:
         blocks.append(Fold(f"{len(rest):,} more", [Items(rest)]))
-    if study.plan.own_feeder:
-        blocks += [Heading("Feeder"), _feeder(study)]
+    if feeder := study.feeder:
+        nodes = study.capacity.sizes["node"]
+        text = _balanced(feeder, nodes) if isinstance(feeder, Feeder) else _phased(feeder, nodes)
+        blocks += [Heading("Feeder"), Text(text)]
     blocks += [Heading("Period and gaps"), Text(period), _gaps(study), _flags(study)]
     return Section("inputs", "Inputs", blocks)
 
 
-def _feeder(study: Study) -> Text:
-    feeder, nodes = read_feeder(study.folder / FEEDER)
+def _phased(feeder: PhaseFeeder, nodes: int) -> str:
+    rated = sum(bool(np.isfinite(element.rating_a).any()) for element in feeder.elements)
+    low, high = np.array(
+        [feeder.voltage_limits_pu(load.bus) for load in feeder.loads]
+        or [(feeder.vmin_pu, feeder.vmax_pu)]
+    ).T
+    sources = {
+        f"{np.abs(source.volts).max() / feeder.base_v[feeder.nodes[source.nodes[0]][0]]:.4g}"
+        for source in feeder.sources
+    }
+    text = (
+        f"{feeder.name} is modelled phase by phase. It has {len(feeder.buses):,} buses, "
+        f"{len(feeder.loads):,} loads with a nominal {power(feeder.customer_mw.sum())} in all, and "
+        f"{nodes:,} DERs. The voltage behind its source is {listing(sorted(sources))} pu, and the "
+        f"voltage limits at its loads lie within {low.min():.4g} and {high.max():.4g} pu. Lines "
+        f"and other elements with a rating: {rated:,} of {len(feeder.elements):,}."
+    )
+    text += " Nothing limits the current in the others." * (rated < len(feeder.elements))
+    if generators := feeder.generators:
+        size = power(sum(each.mw for each in generators))
+        text += f" Existing generators and PV systems: {len(generators):,}, with {size} in all."
+    return f"{text} It has {control_words(feeder) or 'no regulator or switched capacitor'}."
+
+
+def _balanced(feeder: Feeder, nodes: int) -> str:
     fed = feeder.parent >= 0
     rated, branches = int(np.isfinite(feeder.rating_pu[fed]).sum()), int(fed.sum())
     voltages = listing([f"{pu:g}" for pu in np.unique(feeder.source_pu)])
-    return Text(
+    return (
         f"{feeder.name} has {len(feeder.buses):,} buses and a nominal load of "
-        f"{feeder.load_mw.sum():.4g} MW, with DERs at {len(nodes):,} of the buses. The substation "
+        f"{feeder.load_mw.sum():.4g} MW, with DERs at {nodes:,} of the buses. The substation "
         f"voltage is held at {voltages} pu, and the voltage limits lie within "
         f"{feeder.vmin_pu[fed].min():g} and {feeder.vmax_pu[fed].max():g} pu. Branches with a "
         f"rating: {rated:,} of {branches:,}."
         + (" Nothing limits the current in the others." if rated < branches else "")
+        + (" It is the balanced reduction of an unbalanced feeder." if feeder.reduced else "")
     )
 
 

@@ -2,7 +2,9 @@
 
 import pandas as pd
 
-from fairdhc.exhibits.words import decimals_for, number
+from fairdhc.analysis.phases import node_phases, phase_label
+from fairdhc.exhibits.words import decimals_for, number, power_unit
+from fairdhc.grid import PhaseFeeder
 from fairdhc.report.blocks import Block, Download, Fold, Grid, Section, Text
 from fairdhc.report.plan import NODE_TABLE
 from fairdhc.report.study import Study
@@ -33,7 +35,12 @@ def node_sizes(study: Study) -> pd.DataFrame:
     frame = pd.DataFrame(
         {name: values.transpose("scenario", "node").to_series() for name, values in columns.items()}
     )
-    return frame.reset_index().assign(
+    frame = frame.reset_index()
+    if isinstance(feeder := study.feeder, PhaseFeeder):
+        names = sweep["node"].values.tolist()
+        labels = dict(zip(names, map(phase_label, node_phases(feeder, names)), strict=True))
+        frame.insert(2, "phase", frame["node"].map(labels))
+    return frame.assign(
         demand_case=plan.demand_case, region=plan.region, carbon_price_usd_per_t=plan.carbon_price
     )
 
@@ -42,14 +49,19 @@ def nodes(study: Study) -> Section:
     """Give a table per scenario, with the most profitable one open."""
     frame, best = node_sizes(study), study.best_scenario
     header = {name: _HEADER[name] for name in frame.columns if name in _HEADER}
+    factor, unit = power_unit(float(study.economics["base_capacity"].max()))
+    frame["curtailed_energy_mwh"] *= factor
+    header["curtailed_energy_mwh"] = f"Curtailed ({unit}h)"
     rule = (
         "the one at which that node earns most, and never less than its static limit"
         if study.sized_by_node
         else "the node's static limit plus the scenario's most profitable increase"
     )
+    safe = "assumes that" if study.reduced else "is safe only if"
+    output = "net export" if study.settings.limits_at == "meter" else "output"
     text = (
-        f"The recommended size is {rule}. It is safe only if the node's output is curtailed to "
-        "its dynamic limit."
+        f"The recommended size is {rule}. It {safe} the node's {output} is curtailed to its "
+        "dynamic limit."
     )
     if frame["recommended_size_kw"].isna().any():
         text += " Where net profit has no peak, no size is recommended."
@@ -58,9 +70,11 @@ def nodes(study: Study) -> Section:
         Download(study.folder / NODE_TABLE, f"Download all scenarios ({NODE_TABLE})"),
     ]
     decimals = [decimals_for(round(frame[name].max(), 6)) for name in header]
+    named = [name for name in ("node", "phase") if name in frame]
     for name, label in study.labels.items():
-        part = frame.loc[frame["scenario"] == name, ["node", *header]]
-        rows = [[str(node), *map(number, values, decimals)] for node, *values in part.to_numpy()]
-        grid = Grid(f"nodes-{name}", ["Node", *header.values()], rows)
+        part = frame[frame["scenario"] == name]
+        cells = zip(part[named].to_numpy(), part[list(header)].to_numpy(), strict=True)
+        rows = [[*map(str, words), *map(number, values, decimals)] for words, values in cells]
+        grid = Grid(f"nodes-{name}", [*map(str.capitalize, named), *header.values()], rows)
         blocks.append(Fold(label, [grid], open=name == best))
     return Section("nodes", "Nodes", blocks)

@@ -1,0 +1,81 @@
+"""How far each phase's voltage moves within the boxes of some steps."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fairdhc.analysis._arrays import Floats
+from fairdhc.analysis.phases import Phases, in_order, node_phases, port_phases
+from fairdhc.capacity import Settings
+from fairdhc.capacity.demand import Demand
+from fairdhc.grid import PhaseFeeder
+from fairdhc.grid.three_phase.flow import phase_flow
+
+_SIDE: dict[Phases, int] = {(1,): 0, (1, 2): 0, (2,): 1, (2, 3): 1, (3,): 2, (1, 3): 2}
+"""DERs that move together in the mixed corners; three-phase ones are a fourth side."""
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseVoltages:
+    """The lowest and the highest voltage at the watched terminals, as (group, 2) in pu.
+
+    Attributes:
+        base, all_export: Without DERs, and with all at their export limits.
+        mixed: Over the corners at which each phase's DERs all export or all import.
+        limits: Those of the terminal with the widest limits.
+    """
+
+    groups: list[Phases]
+    base: Floats
+    all_export: Floats
+    mixed: Floats
+    limits: Floats
+
+
+def phase_voltages(
+    feeder: PhaseFeeder,
+    nodes: Sequence[str],
+    demand: Demand,
+    box_mw: tuple[Floats, Floats],
+    settings: Settings,
+    q_per_p: Floats | None = None,
+) -> PhaseVoltages:
+    """Run exact power flows in the boxes between these (step, node) import and export limits."""
+    wirings = [feeder.wiring(node) for node in nodes]
+    devices = (*feeder.loads, *feeder.generators, *wirings)
+    buses = {port: device.bus for device in devices for port in device.ports}
+    phases = [port_phases(feeder, [port]) for port in buses]
+    groups = in_order(phases)
+    members = [np.array([own == group for own in phases]) for group in groups]
+    one, other = np.transpose(list(buses))
+    base_v = np.array([feeder.port_base_v(port) for port in buses])
+
+    def spans(low: Floats, high: Floats) -> Floats:
+        ends = (np.fmin, low), (np.fmax, high)
+        return np.array([[f.reduce(v[..., own], axis=None) for f, v in ends] for own in members])
+
+    mw, generation = np.array(demand.mw, float), demand.generation
+    if settings.limits_at == "meter":
+        mw[:, [i for wiring in wirings for i in wiring.loads]] = 0
+        if demand.generation_mw is not None:
+            generation["generation_mw"] = made = demand.generation_mw.copy()
+            made[:, [i for wiring in wirings for i in wiring.generators]] = 0
+
+    def voltages(der_mw: Floats) -> Floats:
+        flow = phase_flow(
+            feeder, mw, demand.mvar, **generation, nodes=nodes, der_mw=der_mw, q_per_p=q_per_p
+        )
+        volts = np.pad(flow.volts, ((0, 0), (0, 1)))  # the last is ground
+        pu = np.abs(volts[:, one] - volts[:, other]) / base_v
+        return spans(pu, pu)
+
+    _, side = np.unique(
+        [_SIDE.get(own, 3) for own in node_phases(feeder, nodes)], return_inverse=True
+    )
+    signs = itertools.product([True, False], repeat=side.max() + 1)
+    corners = np.array([voltages(np.where(np.array(up)[side], *box_mw[::-1])) for up in signs])
+    mixed = np.column_stack([np.fmin.reduce(corners[..., 0]), np.fmax.reduce(corners[..., 1])])
+    limits = np.array([feeder.voltage_limits_pu(bus) for bus in buses.values()]).T
+    return PhaseVoltages(groups, voltages(0 * box_mw[0]), corners[0], mixed, spans(*limits))
