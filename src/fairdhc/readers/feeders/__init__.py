@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, overload
 
 from fairdhc.errors import InputError
 from fairdhc.readers.text import check_file, open_bytes
 
 if TYPE_CHECKING:
-    from fairdhc.grid import Feeder
+    from fairdhc.grid import Feeder, PhaseFeeder
 
 __all__ = ["feeder_files", "read_feeder"]
+
+MODELS = ("auto", "balanced", "three-phase")
 
 _BY_SUFFIX = {".m": "matpower", ".json": "pandapower_json", ".dss": "opendss"}
 _BY_CONTENT = {
@@ -25,20 +30,99 @@ _BY_CONTENT = {
 _OTHER_FORMATS = {".mat", ".raw", ".glm", ".p", ".pkl", ".pickle", ".pfd", ".sxst", ".xml", ".mdb"}
 
 
-def read_feeder(source: str | Path, *, loads: str | Path | None = None) -> Feeder:
+@overload
+def read_feeder(
+    source: str | Path,
+    *,
+    loads: str | Path | None = None,
+    model: Literal["balanced"] = "balanced",
+    load_factor: float = 1.0,
+    der: str | Sequence[str] | None = None,
+) -> Feeder: ...
+@overload
+def read_feeder(
+    source: str | Path,
+    *,
+    loads: str | Path | None = None,
+    model: Literal["three-phase"],
+    load_factor: float = 1.0,
+    der: str | Sequence[str] | None = None,
+) -> PhaseFeeder: ...
+@overload
+def read_feeder(
+    source: str | Path,
+    *,
+    loads: str | Path | None = None,
+    model: str,
+    load_factor: float = 1.0,
+    der: str | Sequence[str] | None = None,
+) -> Feeder | PhaseFeeder: ...
+def read_feeder(
+    source: str | Path,
+    *,
+    loads: str | Path | None = None,
+    model: str = "balanced",
+    load_factor: float = 1.0,
+    der: str | Sequence[str] | None = None,
+) -> Feeder | PhaseFeeder:
     """A built-in feeder by name, or one from MATPOWER, pandapower JSON, OpenDSS or tables.
 
     Args:
         loads: The table of loads, where `source` is a table of lines.
+        model: `balanced`, `three-phase` or `auto`. Auto takes three phases where the feeder is
+            unbalanced or has a loop or a control, or where `der` names customers or phases.
+        load_factor: Multiplies the file's loads, before its controls settle.
+        der: The choice of DER nodes. It matters to `auto` only.
     """
+    if model not in MODELS:
+        raise InputError(
+            f"the model must be {', '.join(MODELS[:-1])} or {MODELS[-1]}, not {model!r}"
+        )
+    if not 0 <= load_factor < math.inf:
+        raise InputError(
+            f"the load factor is {load_factor:g}; it must be zero or more, such as 0.5"
+        )
+    if model == "auto" and isinstance(der, str) and der == "customers":
+        model = "three-phase"
+    feeder = _read(source, loads, model, float(load_factor))
+    if model == "auto" and not isinstance(der, str | None) and not hasattr(feeder, "customers"):
+        buses = {bus.casefold() for bus in feeder.buses}
+        if not buses.issuperset(str(name).casefold() for name in der):
+            phases = _read(source, loads, "three-phase", float(load_factor))
+            phases.der_nodes(der)
+            return phases
+    return feeder
+
+
+def _read(
+    source: str | Path, loads: str | Path | None, model: str, load_factor: float
+) -> Feeder | PhaseFeeder:
     form = _format(source, loads)
-    if form == "builtin":
+    feeder: Feeder | PhaseFeeder
+    if form == "builtin" and (name := str(source).lower()) not in _module(form).NAMES:
         from fairdhc.grid import builtin_feeder
 
-        return builtin_feeder(str(source).lower())
-    more = [Path(loads).expanduser()] if loads else []
-    feeder: Feeder = _module(form).read(Path(source).expanduser(), *more)
+        if model != "three-phase":
+            return _scaled(builtin_feeder(name), load_factor)
+        feeder = _module("from_balanced").phases_of(builtin_feeder(name), load_factor=load_factor)
+        return feeder
+    files = [name] if form == "builtin" else [Path(f).expanduser() for f in (source, loads) if f]
+    module = _module(form)
+    if form == "opendss":
+        feeder = module.read_as(*files, model, load_factor)
+    elif model == "balanced" or (
+        model == "auto" and form != "builtin" and not module.needs_phases(*files)
+    ):
+        feeder = _scaled(module.read(*files), load_factor)
+    else:
+        feeder = module.read_phases(*files, load_factor=load_factor)
     return feeder
+
+
+def _scaled(feeder: Feeder, factor: float) -> Feeder:
+    if factor == 1:
+        return feeder
+    return replace(feeder, load_mw=feeder.load_mw * factor, load_mvar=feeder.load_mvar * factor)
 
 
 def feeder_files(source: str | Path, loads: str | Path | None = None) -> list[Path]:
@@ -60,12 +144,13 @@ def _module(form: str) -> ModuleType:
 def _format(source: str | Path, loads: str | Path | None) -> str:
     from fairdhc.grid import BUILTIN_FEEDERS
 
-    if isinstance(source, str) and source.lower() in BUILTIN_FEEDERS:
+    names = tuple(dict.fromkeys((*BUILTIN_FEEDERS, *_module("builtin").NAMES)))
+    if isinstance(source, str) and source.lower() in names:
         form = "builtin"
     elif re.fullmatch(r"[\w-]{0,200}", str(source)) and not (source and Path(source).exists()):
         raise InputError(
             f"there is no file or built-in feeder {str(source)!r}; give a path, or choose "
-            + " or ".join(BUILTIN_FEEDERS)
+            + f"{', '.join(names[:-1])} or {names[-1]}"
         )
     else:
         form = _file_format(Path(source).expanduser())

@@ -5,15 +5,19 @@ properties, each of which may be abbreviated. So every statement is checked and 
 """
 
 import re
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from fairdhc.errors import InputError
+from fairdhc.readers.feeders import opendss_active as active
+from fairdhc.readers.feeders import opendss_bases as bases
 from fairdhc.readers.feeders.opendss_script import Statement, unquoted
 
 MAX_SOLVES = 100
+MAX_BUSES = 100_000
+CONTROL_ROUNDS = 500
 
 
 def _words(text: str) -> frozenset[str]:
@@ -44,10 +48,17 @@ _DROPPED = _words("debugtrace userdata shaftdata dynadata")
 
 
 class Session:
-    """The building of one circuit in the engine `dss`. `notes` collects warnings."""
+    """The building of one circuit in the engine `dss`.
 
-    def __init__(self, dss: Any) -> None:
-        self.dss, self._probe = dss, dss.NewContext()
+    Attributes:
+        script: The commands sent, but for the solves.
+        notes: Warnings.
+        rated: The reactors for which the script states a rating.
+    """
+
+    def __init__(self, dss: Any, path: Path, load_factor: float = 1.0) -> None:
+        self.dss, self.path, self._load_factor = dss, path, load_factor
+        self._probe = dss.NewContext()
         self._probe.Text.Command("new circuit.probe")
         self._error = dss.DSSException
         executive = self.dss.Executive
@@ -55,24 +66,109 @@ class Session:
         self._options = [executive.Option(i + 1).lower() for i in range(executive.NumOptions())]
         self._classes = [name.lower() for name in self.dss.Basic.Classes()]
         self._properties: dict[str, list[str]] = {}
-        self._active, self._solves = "", 0
+        self._active, self._solves, self._levels_set = "", 0, False
+        self.script: list[str] = []
         self.notes: dict[str, None] = {}
+        self.rated: set[str] = set()
+        self.positive_sequence = False
 
-    def run(self, statements: Iterable[Statement], path: Path) -> None:
-        """Carry out the script, then solve a snapshot to full accuracy."""
+    def note(self, warning: str) -> None:
+        """Add a warning, once."""
+        self.notes[warning] = None
+
+    def run(self, statements: Callable[[], Iterable[Statement]]) -> None:
+        """Carry out the script, then let its controls settle in a snapshot of full accuracy."""
+        self._build(statements())
+        dss = self.dss
+        hertz = {dss.Solution.Frequency(), *(source.Frequency() for source in dss.Vsources)}
+        if len(hertz) == 2 and 60 in hertz:  # OpenDSS would solve it to zero volts
+            (meant,) = hertz - {60}
+            self.script.clear()
+            self.send("clear")
+            self.send(f"set defaultbasefrequency={meant!r}")
+            self._build(statements())
+            self.note(f"Only a part of the circuit is set to {meant:g} Hz; all is read at that.")
+        for _, name in active.each(dss, "vsource"):
+            if abs(active.number(dss, "frequency") - dss.Solution.Frequency()) > 1e-3:
+                raise InputError(
+                    f"{self.path}, {name}: its frequency is not the circuit's; put "
+                    "`Set DefaultBaseFrequency` before `New Circuit`, and set no other."
+                )
+        self.send("makebuslist")
+        if dss.Circuit.NumBuses() > MAX_BUSES:
+            raise InputError(f"{self.path}: it has more than the limit of {MAX_BUSES:,} buses.")
+        nominal = bases.nominal_kv(dss)
+        self._set_bases(nominal, solved=False)
+        self.send(f"set maxiterations=500 maxcontroliter={self._rounds()}")
+        with self.scaled_loads():
+            self.converge()
+        self._set_bases(nominal, solved=True)
+
+    def _build(self, statements: Iterable[Statement]) -> None:
+        self._solves = 0
         for place, pairs in statements:
             self._statement(place, pairs)
-        place = str(path)
         if not self.dss.Basic.NumCircuits():
-            raise InputError(f"{path}: it defines no circuit; name the file with `New Circuit`.")
-        self._send("makebuslist", place)
-        self._voltage_bases(place)
-        self._send("set tolerance=1e-9 maxiterations=200", place)
-        self._send("solve", place)
-        if not self.dss.Solution.Converged():
-            raise InputError(f"{path}: OpenDSS's power flow does not converge.")
+            raise InputError(
+                f"{self.path}: it defines no circuit; name the file with `New Circuit`."
+            )
 
-    def _send(self, command: str, place: str) -> None:
+    def converge(self) -> None:
+        """Solve as tightly as rounding allows, which is less where a part of the circuit floats."""
+        for tolerance in (1e-10, 1e-8, 1e-7):
+            self.dss.Solution.Convergence(tolerance)
+            self._solve(str(self.path))
+            if self.dss.Solution.Converged():
+                return
+        raise InputError(f"{self.path}: OpenDSS's power flow does not converge.")
+
+    def controls(self) -> list[str]:
+        """The classes of the enabled controls."""
+        kinds = {name.partition(".")[0] for name in self.dss.Circuit.AllElementNames()}
+        wanted = [kind.lower() for kind in kinds if active.is_control(kind.lower())]
+        found = active.each(self.dss, *wanted) if wanted else ()
+        return sorted({name.partition(".")[0] for _, name in found})
+
+    def _rounds(self) -> int:
+        return max(CONTROL_ROUNDS, int(self.dss.Solution.MaxControlIterations()))
+
+    def _solve(self, place: str) -> None:
+        self.dss.Solution.MaxControlIterations(self._rounds())
+        try:
+            self._command("solve", place)
+        except InputError as error:
+            if "#485" not in str(error):
+                raise
+            raise InputError(
+                f"{place}: its controls still move after {self._rounds()} rounds; widen the bands "
+                "of those that hunt, or set ControlMode=off."
+            ) from None
+
+    @contextmanager
+    def scaled_loads(self) -> Iterator[None]:
+        """Apply the load factor for a while, also to the loads that LoadMult does not reach."""
+        dss, factor, own = self.dss, self._load_factor, {}
+        if factor == 1:
+            yield
+            return
+        multiplier = dss.Solution.LoadMult()
+        dss.Solution.LoadMult(multiplier * factor)
+        for load in dss.Loads:
+            if int(load.Status()) or int(load.Model()) in (6, 7):
+                own[load.Name()] = (load.kW(), load.kvar(), factor if int(load.Status()) else 1)
+        for name, (kw, kvar, scale) in own.items():
+            dss.Text.Command(f'edit "load.{name}" kw={kw * scale!r} kvar={kvar * factor!r}')
+        yield
+        dss.Solution.LoadMult(multiplier)
+        for name, (kw, kvar, _) in own.items():
+            dss.Text.Command(f'edit "load.{name}" kw={kw!r} kvar={kvar!r}')
+
+    def send(self, command: str, place: str = "") -> None:
+        """Carry out a command, and record it."""
+        self._command(command, place or str(self.path))
+        self.script.append(command)
+
+    def _command(self, command: str, place: str) -> None:
         try:
             self.dss.Text.Command(command)
         except (self._error, UnicodeError) as error:
@@ -96,11 +192,18 @@ class Session:
                 self._solves += 1
                 if self._solves > MAX_SOLVES:
                     raise InputError(f"{place}: more than the limit of {MAX_SOLVES} solves.")
-                self._send("solve", place)
+                self.send("makebuslist", place)
+                with self.scaled_loads():
+                    self._solve(place)
         elif command in ("clear", "clearall"):
-            self._send("clear", place)
+            self.send("clear", place)
+        elif command == "calcvoltagebases" and not self._levels_set:
+            self.send("makebuslist", place)  # OpenDSS would choose among American levels
         elif command in _PASSED:
-            self._send(" ".join([command, *(f"{k}={v}" if k else v for k, v in rest)]), place)
+            if command == "setloadandgenkv":
+                self.send("makebuslist", place)
+                self._set_bases(bases.nominal_kv(self.dss), solved=False)
+            self.send(" ".join([command, *(f"{k}={v}" if k else v for k, v in rest)]), place)
         elif command not in _SKIPPED:
             raise InputError(
                 f"{place}: the command {word[:40]!r} is unknown or is not run here. Remove it, or "
@@ -113,7 +216,10 @@ class Session:
             if not option:
                 raise InputError(f"{place}: {(name or value)[:40]!r} is not an option's name.")
             if option in _OPTIONS and value:
-                self._send(f"set {option}={_inline(value, place)}", place)
+                self.send(f"set {option}={_inline(value, place)}", place)
+                self._levels_set |= option == "voltagebases"
+                if option == "cktmodel":
+                    self.positive_sequence = unquoted(value).lower().startswith("p")
             elif option in ("object", "element"):
                 self._active = unquoted(value)
             elif option == "mode" and not unquoted(value).lower().startswith("s"):
@@ -141,11 +247,13 @@ class Session:
                 self.notes["Load shapes in kW are not read: loads keep their own kW."] = None
             if kind in _SHAPES or key in _DROPPED or not value:
                 continue
+            if key == "normamps" and kind == "reactor":
+                self.rated.add(self._active.lower())
             if key in _REFUSED:
                 raise InputError(f"{place}: {key} names a library or data file, which is not read.")
             words.append(f"{key}={_inline(value, place)}")
         if words or command == "new":
-            self._send(" ".join([command, f'"{kind}.{element}"', *words]), place)
+            self.send(" ".join([command, f'"{kind}.{element}"', *words]), place)
 
     def _names(self, kind: str) -> list[str]:
         """A class's properties, in the order that settles abbreviations and unnamed values."""
@@ -155,26 +263,19 @@ class Session:
             self._properties[kind] = [n.lower() for n in self._probe.Element.AllPropertyNames()]
         return self._properties[kind]
 
-    def _voltage_bases(self, place: str) -> None:
-        """Where the script sets no base voltages, take those of the sources and windings."""
-        dss = self.dss
-        bases = []
-        for i in range(dss.Circuit.NumBuses()):
-            dss.Circuit.SetActiveBusi(i)
-            bases.append(dss.Bus.kVBase())
-        if all(bases):
+    def _set_bases(self, nominal: dict[str, float], *, solved: bool) -> None:
+        found = bases.corrections(self.dss, nominal, solved=solved)
+        for bus, kv in found.items():
+            self.send(f'setkvbase bus="{bus}" kvln={kv!r}')
+        if not found:
             return
-        levels = {base * 3**0.5 for base in bases if base}
-        for source in dss.Vsources:
-            levels.add(source.BasekV() * (3**0.5 if source.Phases() == 1 else 1))
-        for transformer in dss.Transformers:
-            for winding in range(transformer.NumWindings()):
-                transformer.Wdg(winding + 1)
-                levels.add(transformer.kV() * (3**0.5 if dss.CktElement.NumPhases() == 1 else 1))
-        self._send(f"set voltagebases={sorted(levels)}", place)
-        self._send("calcvoltagebases", place)
-        if not any(bases):
-            self.notes["No base voltages are set: the sources' and windings' kV are used."] = None
+        if solved:
+            fault = f"The base voltages set for {len(found)} buses are of another voltage level"
+        elif len(found) < len(nominal):
+            fault = f"No base voltages are set for {len(found)} buses"
+        else:
+            fault = "No base voltages are set"
+        self.note(f"{fault}: the sources' and windings' kV are used ({bases.described(found)}).")
 
 
 def _spelt(word: str, names: Sequence[str]) -> str:

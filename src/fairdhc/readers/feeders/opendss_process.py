@@ -9,21 +9,29 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fairdhc.errors import InputError
-from fairdhc.readers.feeders.opendss_circuit import Circuit, extract
+from fairdhc.grid import PhaseFeeder
+from fairdhc.readers.feeders.opendss_circuit import Circuit, extract, needs_phases
 from fairdhc.readers.feeders.opendss_engine import Session
+from fairdhc.readers.feeders.opendss_phases import phase_feeder
 from fairdhc.readers.feeders.opendss_script import Statement
 
 MAX_SECONDS = 600
 _MARK = "at statement "
 
+Outcome = Circuit | PhaseFeeder
 
-def solved_circuit(script: list[Statement], path: Path) -> Circuit:
-    """Run the statements of the script at `path`, and return the solved circuit."""
+
+def solved(script: list[Statement], path: Path, model: str, load_factor: float) -> Outcome:
+    """Run the statements of the script at `path`.
+
+    The result is a circuit to reduce where `model` is balanced, or is auto and nothing in the
+    circuit needs three phases.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         try:
             done = subprocess.run(
                 [sys.executable, "-m", __name__],
-                input=pickle.dumps((script, path)),
+                input=pickle.dumps((script, path, model, load_factor)),
                 cwd=scratch,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 capture_output=True,
@@ -40,7 +48,7 @@ def solved_circuit(script: list[Statement], path: Path) -> Circuit:
                 f"{place}: OpenDSS crashed ({cause or f'exit status {done.returncode}'}); an "
                 "element defined up to here is probably incomplete or inconsistent."
             )
-        outcome: Circuit | str = pickle.loads(result.read_bytes())
+        outcome: Outcome | str = pickle.loads(result.read_bytes())
     if isinstance(outcome, str):
         raise InputError(outcome)
     return outcome
@@ -53,17 +61,26 @@ def _announced(script: list[Statement]) -> Iterator[Statement]:
     print(_MARK, flush=True)
 
 
+def _outcome(session: Session, model: str) -> Outcome:
+    if model == "balanced" or (model == "auto" and session.positive_sequence):
+        return extract(session)
+    if model == "auto" and not any(session.controls()):
+        circuit = extract(session)
+        if not needs_phases(circuit):
+            return circuit
+    return phase_feeder(session)
+
+
 def _main() -> None:
     sys.modules["pandas"] = None  # type: ignore[assignment]  # optional there, and slow to import
     import opendssdirect as dss
 
-    script, path = pickle.load(sys.stdin.buffer)
-    outcome: Circuit | str
+    script, path, model, load_factor = pickle.load(sys.stdin.buffer)
+    outcome: Outcome | str
     try:
-        session = Session(dss)
-        session.run(_announced(script), path)
-        outcome = extract(dss, path)
-        outcome.notes += session.notes
+        session = Session(dss, path, load_factor)
+        session.run(lambda: _announced(script))
+        outcome = _outcome(session, model)
     except InputError as error:
         outcome = str(error)
     except dss.DSSException as error:

@@ -16,7 +16,8 @@ import numpy as np
 
 from fairdhc.errors import InputError
 from fairdhc.grid import Branch, Bus, Feeder, build_feeder, power_flow
-from fairdhc.readers.feeders.opendss_circuit import Circuit, Complexes, Element, Node
+from fairdhc.readers.feeders.opendss_active import Node
+from fairdhc.readers.feeders.opendss_circuit import Circuit, Element, by_buses, is_balanced, stamped
 
 BASE_MVA = 1.0
 _BASE_VA = BASE_MVA * 1e6
@@ -27,14 +28,13 @@ Pattern = dict[Node, complex]
 
 def balanced_feeder(circuit: Circuit, path: Path) -> Feeder:
     """Reduce the circuit, and warn with the error found at its own load if it is unbalanced."""
-    between: dict[frozenset[str], list[Element]] = defaultdict(list)
+    between = by_buses(circuit)
     for element in circuit.elements:
         if len(element.buses) > 2:
             raise InputError(
                 f"{path}, {element.name}: it joins three buses; write it as two-winding "
                 "transformers around a star point."
             )
-        between[frozenset(element.buses)].append(element)
     buses = {
         name: Bus(
             name,
@@ -84,16 +84,7 @@ def balanced_feeder(circuit: Circuit, path: Path) -> Feeder:
         buses.values(), links.values(), base_mva=BASE_MVA, name=path.name, warnings=circuit.notes
     )
     notes = _unbalance(feeder, circuit, patterns, ungrounded)
-    return replace(feeder, warnings=(*notes, *feeder.warnings))
-
-
-def _stamped(elements: list[Element], nodes: list[Node]) -> Complexes:
-    """The admittance matrix of the elements among `nodes`; all other nodes are at ground."""
-    total = np.zeros((len(nodes), len(nodes)), complex)
-    for element in elements:
-        incidence = np.array([[own == node for node in nodes] for own in element.nodes], float)
-        total += incidence.T @ element.admittance @ incidence
-    return total
+    return replace(feeder, warnings=(*notes, *feeder.warnings), reduced=bool(notes))
 
 
 def _reduced(
@@ -105,7 +96,7 @@ def _reduced(
     """
     nodes = sorted({node for e in elements for node in e.nodes if node[0] == link.end and node[1]})
     n, sent = len(above), np.array(list(above.values()))
-    y = _stamped(elements, [*above, *nodes])
+    y = stamped(elements, [*above, *nodes])
     if np.linalg.cond(y[n:, n:]) > 1e13:  # a winding with no path to ground at all
         y[n:, n:] += 1e-9 * np.abs(y[n:, n:]).max() * np.eye(len(nodes))
     impedance = np.linalg.inv(y[n:, n:])
@@ -167,11 +158,12 @@ def _unbalance(
         for k in phases:
             if (gap := abs(abs(solved[k] - centre) / base - ours)) > worst:
                 worst, where = gap, f"{bus}.{k}"
-    if not partial and worst < _BALANCED_PU:
+    if not partial and worst < _BALANCED_PU and is_balanced(circuit):
         return []
-    found = f" At the file's load, a phase is up to {worst:.4f} pu from it (node {where})."
+    found = f" Even with no DERs, a phase is up to {worst:.4f} pu from it (node {where})."
     return [
         "The feeder is unbalanced and was reduced to a balanced model, in which each bus shares "
-        f"its power equally among its phases.{found if where else ''} The guarantee covers the "
-        "balanced model only."
+        f"its power equally among its phases.{found if where else ''} DERs can add an error many "
+        "times as large, so no margin makes these limits safe and they are not certified. Use the "
+        "three-phase model."
     ]

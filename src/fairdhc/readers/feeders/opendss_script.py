@@ -1,7 +1,7 @@
 """An OpenDSS script as a flat list of statements, with redirects followed. Nothing is run."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,6 +67,14 @@ def statements(path: Path, files: list[Path]) -> Iterator[Statement]:
                 yield Statement(place, pairs)
 
     return walk(path, ())
+
+
+def inline_statements(lines: Sequence[str], name: str) -> list[Statement]:
+    """The statements of a script that is in no file, and so can name none."""
+    numbered = enumerate("\n".join(lines).splitlines(), 1)
+    return [
+        Statement(f"{name}, line {n}", pairs) for n, line in numbered if (pairs := _pairs(line))
+    ]
 
 
 def _pairs(line: str) -> list[tuple[str, str]]:
