@@ -7,14 +7,14 @@ from fairdhc.grid.build import Branch, Bus, build_feeder
 from fairdhc.grid.feeder import Feeder
 
 # From the IEEE 37-node test feeder. Phase-A self impedance of each cable type, ohm per mile:
-_CABLES = {
+IEEE37_CABLES = {
     721: 0.2926 + 0.1973j,
     722: 0.4751 + 0.2973j,
     723: 1.2936 + 0.6713j,
     724: 2.0952 + 0.7758j,
 }
 # bus: (feeding bus, feet, cable type, spot load of all three phases in kW and kvar)
-_IEEE37 = {
+IEEE37_BUSES = {
     701: (799, 1850, 721, 630, 315),
     702: (701, 960, 722, 0, 0),
     703: (702, 1320, 722, 0, 0),
@@ -57,8 +57,8 @@ def _ieee37() -> Feeder:
     """One phase of IEEE-37 with a third of each spot load, less the regulator and bus 775."""
     kv, mva = 4.8, 1.0
     buses, branches = [Bus("799", base_kv=kv, source_pu=1.0)], []
-    for bus, (parent, feet, cable, kw, kvar) in _IEEE37.items():
-        z = _CABLES[cable] * feet / 5280 * mva / kv**2
+    for bus, (parent, feet, cable, kw, kvar) in IEEE37_BUSES.items():
+        z = IEEE37_CABLES[cable] * feet / 5280 * mva / kv**2
         buses.append(Bus(str(bus), kw / 3000, kvar / 3000, base_kv=kv))
         branches.append(Branch(str(parent), str(bus), z.real, z.imag))
     return build_feeder(buses, branches, base_mva=mva, name="ieee37")

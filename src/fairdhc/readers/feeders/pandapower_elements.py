@@ -1,5 +1,7 @@
 """The elements of a pandapower network that a feeder cannot hold as they are."""
 
+import math
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,23 @@ def in_service(net: Any, kind: str) -> Any:
     """The rows of a table that are switched on."""
     table = net[kind]
     return table[table["in_service"].astype(bool)]
+
+
+def number(row: dict[str, Any], column: str, default: float = math.nan) -> float:
+    """A cell's number, or the default if it has none."""
+    value = row.get(column)
+    return float(value) if isinstance(value, Real) and not math.isnan(value) else default
+
+
+def phase_powers(row: dict[str, Any]) -> list[complex]:
+    """MW + j Mvar of each phase of an asymmetric load or generator."""
+    return [complex(row[f"p_{k}_mw"], row[f"q_{k}_mvar"]) * row["scaling"] for k in "abc"]
+
+
+def is_unbalanced(net: Any) -> bool:
+    """Whether the phases of any load or generator differ."""
+    tables = (in_service(net, kind) for kind in ("asymmetric_load", "asymmetric_sgen"))
+    return any(len({*phase_powers(row)}) > 1 for t in tables for row in t.to_dict("records"))
 
 
 def check_elements(net: Any, path: Path) -> None:
@@ -29,8 +48,13 @@ def check_elements(net: Any, path: Path) -> None:
         for column in ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"):
             if column in table and len(lost := table[column][~table[column].isin(net.bus.index)]):
                 raise InputError(f"{path}, {kind} {lost.index[0]}: there is no bus {lost.iloc[0]}.")
-        if kind in ("load", "sgen", "storage"):
-            for column in ("p_mw", "q_mvar", "scaling"):
+        if kind in ("load", "sgen", "storage", "asymmetric_load", "asymmetric_sgen"):
+            phases = ("a_", "b_", "c_") if kind.startswith("asymmetric") else ("",)
+            for column in (
+                *(f"p_{k}mw" for k in phases),
+                *(f"q_{k}mvar" for k in phases),
+                "scaling",
+            ):
                 if len(lost := in_service(net, kind)[column].loc[lambda cells: cells.isna()]):
                     raise InputError(f"{path}, {kind} {lost.index[0]}: {column} has no value.")
     if not len(in_service(net, "ext_grid")) and not in_service(net, "gen").slack.any():
@@ -46,18 +70,24 @@ def fix_powers(pp: Any, net: Any, path: Path) -> list[str]:
                 f"Existing {what} ({(rows.p_mw * rows.scaling).sum():.4g} MW in table {kind}) is "
                 "netted with the load at its bus, and so follows that bus's demand."
             )
-    if any(len(in_service(net, kind)) for kind in ("asymmetric_load", "asymmetric_sgen")):
+    if listed := hold_powers(pp, net, path, loads=True):
         notes.append(
-            "Asymmetric loads and generators are summed over their phases. The guarantee covers "
-            "the balanced model only."
+            f"Elements that hold or respond to voltage ({listed}) are fixed at the power of "
+            "pandapower's solution and netted with the load at their bus."
         )
+    return notes
+
+
+def hold_powers(pp: Any, net: Any, path: Path, *, loads: bool) -> str:
+    """Replace voltage controls, and `loads` that depend on voltage, by new loads; list them."""
     found = {kind: in_service(net, kind) for kind in _CONTROLLED}
     found["gen"] = found["gen"][~found["gen"].slack.astype(bool)]
     shares = [column for column in net.load if column.startswith("const_")]
-    found["load"] = in_service(net, "load").loc[lambda rows: rows[shares].any(axis=1)]
+    if loads:
+        found["load"] = in_service(net, "load").loc[lambda rows: rows[shares].any(axis=1)]
     found = {kind: rows for kind, rows in found.items() if len(rows)}
     if not found:
-        return notes
+        return ""
     listed = ", ".join(f"{len(rows)} in table {kind}" for kind, rows in found.items())
     try:
         pp.runpp(net, numba=False, max_iteration=50)
@@ -72,8 +102,4 @@ def fix_powers(pp: Any, net: Any, path: Path) -> list[str]:
         for end in ("from_", "to_") if kind == "dcline" else ("",):
             mw, mvar = solved.get(f"p_{end}mw", 0.0), solved[f"q_{end}mvar"]
             pp.create_loads(net, rows[f"{end}bus"].to_numpy(), p_mw=mw, q_mvar=mvar)
-    return [
-        *notes,
-        f"Elements that hold or respond to voltage ({listed}) are fixed at the power of "
-        "pandapower's solution and netted with the load at their bus.",
-    ]
+    return listed

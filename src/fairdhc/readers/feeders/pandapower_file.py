@@ -5,8 +5,11 @@ to other files. Here the tables are taken as plain data and no object is ever re
 """
 
 import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -28,7 +31,16 @@ _OPTIONS = (
     "enforce_p_lims",
     "calculate_voltage_angles",
 )
+_MALFORMED = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
 _UNUSED = ("profiles", "loadcases", "measurement", "group", "poly_cost", "pwl_cost")
+
+
+class Controller(NamedTuple):
+    """A controller in service: its index, its class's name, and its attributes as plain values."""
+
+    number: int
+    kind: str
+    settings: dict[str, Any]
 
 
 def read_entries(path: Path) -> dict[str, Any]:
@@ -61,13 +73,10 @@ def network(pp: Any, entries: dict[str, Any], path: Path) -> tuple[Any, list[str
         if key in _SCALARS:
             net[key] = _plain(entry)
         elif _is_table(entry) and not key.startswith(("res_", "_")) and key not in _UNUSED:
-            if "geodata" in key:
+            if "geodata" in key or key == "controller":
                 continue
             table = _table(entry, f"{path}, table {key}")
-            if key == "controller":
-                if len(table) and table.get("in_service", pd.Series([True])).any():
-                    notes.append("Controllers are not run: taps and set points stay as saved.")
-            elif "characteristic" not in key or key.endswith("_table"):
+            if "characteristic" not in key or key.endswith("_table"):
                 net[key] = table
     if len(net.bus) > MAX_BUSES:
         raise InputError(f"{path}: it has more than the limit of {MAX_BUSES:,} buses.")
@@ -82,6 +91,63 @@ def network(pp: Any, entries: dict[str, Any], path: Path) -> tuple[Any, list[str
     return net, notes
 
 
+def controllers(entries: dict[str, Any], path: Path) -> list[Controller]:
+    """The controllers that are in service."""
+    found = []
+    with _as_table(f"{path}, table controller"):
+        for number, row in _rows(entries.get("controller")).items():
+            if _plain(row.get("in_service", True)):
+                saved = row.get("object", row.get("controller"))
+                saved = saved if isinstance(saved, dict) else {}
+                settings = saved.get("_object")
+                with suppress(ValueError):
+                    settings = json.loads(settings) if isinstance(settings, str) else settings
+                values = settings.items() if isinstance(settings, dict) else ()
+                plain = {key: _unwrapped(value) for key, value in values}
+                found.append(Controller(number, str(saved.get("_class"))[:60], plain))
+    return found
+
+
+def coordinates(entries: dict[str, Any]) -> dict[int, tuple[float, float]]:
+    """The (x, y) of each bus that has usable ones, in the present format or the earlier one."""
+    found = {}
+    for key in ("bus_geodata", "bus"):
+        with suppress(*_MALFORMED):
+            for number, row in _rows(entries.get(key)).items():
+                with suppress(*_MALFORMED):
+                    geo = row.get("geo") or {"coordinates": (row["x"], row["y"])}
+                    x, y = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
+                    if math.isfinite(x) and math.isfinite(y):
+                        found[number] = float(x), float(y)
+    return found
+
+
+def _rows(entry: Any) -> dict[int, dict[str, Any]]:
+    """A table's rows by index, with the cells as the file has them."""
+    if not _is_table(entry):
+        return {}
+    content = json.loads(entry["_object"])
+    if entry.get("orient") == "columns":
+        numbers = next(iter(content.values()), ())
+        return {int(i): {column: content[column][i] for column in content} for i in numbers}
+    rows = (dict(zip(content["columns"], row, strict=True)) for row in content["data"])
+    return dict(zip(content["index"], rows, strict=True))
+
+
+def _unwrapped(value: Any) -> Any:
+    """A plain value, or a list of them, also from inside an array or an index."""
+    inside = value.get("_object") if isinstance(value, dict) else value
+    return [_plain(one) for one in inside] if isinstance(inside, list) else _plain(value)
+
+
+@contextmanager
+def _as_table(place: str) -> Iterator[None]:
+    try:
+        yield
+    except _MALFORMED:
+        raise InputError(f"{place}: it is not a table as pandapower.to_json writes it.") from None
+
+
 def _is_table(entry: Any) -> bool:
     return isinstance(entry, dict) and entry.get("_class") == "DataFrame"
 
@@ -94,7 +160,7 @@ def _plain(value: Any) -> Any:
 
 
 def _table(entry: dict[str, Any], place: str) -> pd.DataFrame:
-    try:
+    with _as_table(place):
         content = json.loads(entry["_object"])
         if entry.get("orient") == "columns":
             table = pd.DataFrame(content).map(_plain)
@@ -102,8 +168,6 @@ def _table(entry: dict[str, Any], place: str) -> pd.DataFrame:
         else:
             rows = [[_plain(cell) for cell in row] for row in content["data"]]
             table = pd.DataFrame(rows, content["index"], content["columns"], dtype=object)
-    except (ValueError, TypeError, KeyError, RecursionError):
-        raise InputError(f"{place}: it is not a table as pandapower.to_json writes it.") from None
     if table.empty:
         table.index = table.index.astype("int64")
     for column, kind in entry.get("dtype", {}).items():

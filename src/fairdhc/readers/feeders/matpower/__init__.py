@@ -1,13 +1,15 @@
 """MATPOWER case files: `tokens` → `expressions` → `interpreter` → `network`."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from fairdhc.errors import InputError
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.readers.feeders.matpower.interpreter import read_matrices
-from fairdhc.readers.feeders.matpower.network import feeder_of
+from fairdhc.readers.feeders.matpower.network import feeder_of, is_meshed, phase_feeder_of
 from fairdhc.readers.feeders.matpower.tokens import CaseError
+from fairdhc.readers.feeders.matpower.values import Matrix
 from fairdhc.readers.text import check_file, check_size, find_encoding, read_lines
 
 MAX_BYTES = 30_000_000
@@ -16,10 +18,28 @@ MAX_LINES = 1_000_000
 
 def read(path: Path) -> Feeder:
     """The feeder in a case file of version 1 or 2."""
+    with _case(path) as case:
+        return feeder_of(case, path.name)
+
+
+def read_phases(path: Path, *, load_factor: float = 1.0) -> PhaseFeeder:
+    """The same case on three phases."""
+    with _case(path) as case:
+        return phase_feeder_of(case, path.name, load_factor)
+
+
+def needs_phases(path: Path) -> bool:
+    """Whether the case has a loop."""
+    with _case(path) as case:
+        return is_meshed(case)
+
+
+@contextmanager
+def _case(path: Path) -> Iterator[dict[str, Matrix]]:
     check_file(path)
     check_size(path, path.stat().st_size, MAX_BYTES)
     try:
-        return feeder_of(read_matrices(_lines(path)), path.name)
+        yield read_matrices(_lines(path))
     except CaseError as error:
         place = f"{path}, line {error.line}" if error.line else path
         raise InputError(f"{place}: {error}") from None

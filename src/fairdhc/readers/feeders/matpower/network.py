@@ -3,10 +3,12 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fairdhc.grid import Branch, Bus, Feeder, build_feeder, power_flow
+from fairdhc.grid import Branch, Bus, Feeder, PhaseFeeder, build_feeder, power_flow
+from fairdhc.readers.feeders.from_balanced import has_loop, network_phases, phases_of, turned_by
 from fairdhc.readers.feeders.matpower.tokens import CaseError
 from fairdhc.readers.feeders.matpower.values import Matrix
 from fairdhc.readers.feeders.plausible import MAX_BUSES, checked, some
@@ -17,8 +19,64 @@ _PV, _SLACK, _ISOLATED = 2, 3, 4
 Rows = list[list[float]]
 
 
+class _Network(NamedTuple):
+    base_mva: float
+    buses: list[Bus]
+    branch_rows: Rows
+    controlled: dict[str, Rows]
+    """The generators at each PV bus."""
+    notes: list[str]
+
+
 def feeder_of(case: dict[str, Matrix], name: str) -> Feeder:
     """The feeder that has the case's power flow at the case's load."""
+    base, buses, branch_rows, controlled, notes = _network(case)
+    if len({frozenset(row[:2]) for row in branch_rows}) >= len(buses):
+        # A meshed case is told of its loop, rather than of details that would not matter.
+        bare = [Branch(_name(row[0]), _name(row[1]), 0.0, 0.0) for row in branch_rows]
+        build_feeder(buses, bare, base_mva=base, name=name)
+    _check_dc_lines(case)
+    _check_shifts(branch_rows, notes)
+    branches = [_branch(row, base) for row in branch_rows]
+    feeder = build_feeder(buses, branches, base_mva=base, name=name, warnings=notes)
+    controlled = {bus: units for bus, units in controlled.items() if bus in feeder.buses}
+    cause = "MATPOWER takes MW and per unit: is a conversion from kW or ohms missing or doubled?"
+    feeder = checked(feeder, cause)
+    return _holding_voltages(feeder, controlled) if controlled else feeder
+
+
+def is_meshed(case: dict[str, Matrix]) -> bool:
+    """Whether the case has a loop."""
+    base, buses, branch_rows, _, _ = _network(case)
+    return has_loop(buses, [_branch(row, base) for row in branch_rows])
+
+
+def phase_feeder_of(case: dict[str, Matrix], name: str, load_factor: float) -> PhaseFeeder:
+    """The case on three phases, where it may have loops."""
+    if not is_meshed(case):
+        return phases_of(feeder_of(case, name), load_factor=load_factor)
+    base, buses, branch_rows, controlled, notes = _network(case)
+    _check_dc_lines(case)
+    if controlled:
+        raise CaseError(
+            f"voltage control in a case with a loop cannot be modelled, at PV bus "
+            f"{some(controlled)}; make it type 1 and give its generator's Qg"
+        )
+    branches = [_branch(row, base) for row in branch_rows]
+    angles = {_name(row[0]): row[8] for row in case["bus"].tolist() if row[1] == _SLACK}
+    lag = turned_by(
+        name, [(b, row[9]) for b, row in zip(branches, branch_rows, strict=True)], angles
+    )
+    degrees = {bus: angle + lag[bus] for bus, angle in angles.items()}
+    return network_phases(name, buses, branches, base, notes, load_factor, degrees)
+
+
+def _check_dc_lines(case: dict[str, Matrix]) -> None:
+    if any(row[2] for row in _rows(case, "dcline", 3, finite=[2])):
+        raise CaseError("a DC line (mpc.dcline) is in service; replace it by loads at its ends")
+
+
+def _network(case: dict[str, Matrix]) -> _Network:
     for key in ("baseMVA", "bus", "branch"):
         if key not in case or not case[key].size:
             raise CaseError(f"it does not define mpc.{key}, so it is no complete MATPOWER case")
@@ -47,23 +105,12 @@ def feeder_of(case: dict[str, Matrix], name: str) -> Feeder:
         if row[10] and not isolated.intersection(row[:2])
     ]
     buses = _buses(bus_rows, generators, notes)
-    if len({frozenset(row[:2]) for row in branch_rows}) >= len(buses):
-        # A meshed case is told of its loop, rather than of details that would not matter.
-        bare = [Branch(_name(row[0]), _name(row[1]), 0.0, 0.0) for row in branch_rows]
-        build_feeder(buses, bare, base_mva=base, name=name)
-    if any(row[2] for row in _rows(case, "dcline", 3, finite=[2])):
-        raise CaseError("a DC line (mpc.dcline) is in service; replace it by loads at its ends")
-    _check_shifts(branch_rows, notes)
-    branches = [_branch(row, base) for row in branch_rows]
-    feeder = build_feeder(buses, branches, base_mva=base, name=name, warnings=notes)
     controlled = {
         _name(row[0]): generators[row[0]]
         for row in bus_rows
-        if row[1] == _PV and generators[row[0]] and _name(row[0]) in feeder.buses
+        if row[1] == _PV and generators[row[0]]
     }
-    cause = "MATPOWER takes MW and per unit: is a conversion from kW or ohms missing or doubled?"
-    feeder = checked(feeder, cause)
-    return _holding_voltages(feeder, controlled) if controlled else feeder
+    return _Network(base, buses, branch_rows, controlled, notes)
 
 
 def _name(number: float) -> str:

@@ -1,15 +1,18 @@
-"""Line and load tables in CSV or Excel: `headers` → `sheets` → `network`."""
+"""Line and load tables in CSV or Excel: `headers` → `sheets` → `network` → `phases`."""
 
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from fairdhc.errors import InputError
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.readers.cells import read_cells
+from fairdhc.readers.feeders.from_balanced import REDUCED, has_loop
 from fairdhc.readers.feeders.plausible import some
-from fairdhc.readers.feeders.tables.network import feeder_of
+from fairdhc.readers.feeders.tables.network import Network, network_of
+from fairdhc.readers.feeders.tables.phases import is_unbalanced, phase_feeder
 from fairdhc.readers.feeders.tables.sheets import Sheet, read_sheet
 from fairdhc.readers.text import check_file, check_size, open_bytes
 
@@ -26,6 +29,25 @@ _TABLE_FILE = re.compile(
 
 def read(path: Path, loads: Path | None = None) -> Feeder:
     """The feeder in a workbook, a folder of tables, or a table of lines and those beside it."""
+    network = _network(path, loads)
+    feeder = network.feeder()
+    if is_unbalanced(network):
+        return replace(feeder, reduced=True, warnings=(REDUCED, *feeder.warnings))
+    return feeder
+
+
+def read_phases(path: Path, loads: Path | None = None, *, load_factor: float = 1.0) -> PhaseFeeder:
+    """The same tables on three phases."""
+    return phase_feeder(_network(path, loads), load_factor)
+
+
+def needs_phases(path: Path, loads: Path | None = None) -> bool:
+    """Whether the tables are unbalanced or have a loop."""
+    network = _network(path, loads)
+    return is_unbalanced(network) or has_loop(*network.parts())
+
+
+def _network(path: Path, loads: Path | None) -> Network:
     paths = files(path, loads)
     sheets = [sheet for file in paths for sheet in _sheets(file)]
     lines = [sheet.name for sheet in sheets if sheet.kind == "lines"]
@@ -48,7 +70,7 @@ def read(path: Path, loads: Path | None = None) -> Feeder:
     for sheet in sheets:
         if not sheet.kind and not sheet.settings:
             sheet.notes.append(f"{Path(sheet.name).name} is not used: it has no known header.")
-    return feeder_of(sheets, path.resolve().name if path.is_dir() else path.name)
+    return network_of(sheets, path.resolve().name if path.is_dir() else path.name)
 
 
 def files(path: Path, loads: Path | None = None) -> list[Path]:

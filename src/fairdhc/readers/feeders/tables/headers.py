@@ -86,6 +86,9 @@ _PLAIN = {
     "open": "open normallyopen outofservice",
     "length_unit": "lengthunit lengthunits unit units",
     "parallel": "parallel circuits",
+    "phase": "phase phases phasing ph",
+    "connection": "connection conn",
+    "customer": "customer customername customerid loadname loadid consumer",
     "tap": "tap tapratio tappu",
     "pf": "pf powerfactor cosphi cos\N{GREEK SMALL LETTER PHI}",
     "type": "type bustype nodetype",
@@ -97,7 +100,15 @@ _PLAIN = {
     "hz": "frequency frequencyhz fhz",
     "note": "note notes comment comments description remark remarks",
 }
+# Zero-sequence columns take the same units. Without a unit they are not used.
+_ZERO_SEQUENCE = {
+    f"{example[0]}0{joint}{unit}": meaning._replace(key=f"{example[0]}0{meaning.key[1:]}")
+    for example in ("r_ohm", "x_ohm", "b_us", "c_nf")
+    for joint in ("", "in")
+    for unit, meaning in _QUANTITIES[example][1].items()
+}
 _MEANINGS = {
+    **_ZERO_SEQUENCE,
     **{name: Meaning(e, None) for e, (names, _) in _QUANTITIES.items() for name in names.split()},
     **{
         name + joint + unit: meaning

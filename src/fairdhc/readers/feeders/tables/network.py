@@ -12,25 +12,26 @@ from fairdhc.readers.feeders.tables.sheets import Record, Sheet
 
 _SUBSTATION_TYPES = {"3", "slack", "ref", "reference", "swing", "source", "substation", "sub"}
 _PROPERTIES = ("kv", "vmin", "vmax", "source_pu")
+_UNITS = "Check the units: kW or MW, metres or km, volts or kV, ohms or pu."
 _TOTALS = ("total", "totals", "sum", "grandtotal")
 
 
-def feeder_of(sheets: list[Sheet], name: str) -> Feeder:
-    """The feeder that the sheets describe together. A load on a line's row is at its `to` bus."""
+def network_of(sheets: list[Sheet], name: str) -> "Network":
+    """What the sheets describe together. A load on a line's row is at its `to` bus."""
     lines = [r for s in sheets if s.kind == "lines" for r in s.records if _is_line(r)]
     if not lines:
         raise InputError(f"{name}: the table of lines has no rows.")
-    network = _Network(name, [note for sheet in sheets for note in sheet.notes])
+    network = Network(name, [note for sheet in sheets for note in sheet.notes])
     for record in lines:
         network.add_ends(record)
-    closed = [r for r in lines if r.flag("status", True) and not r.flag("open", False)]
+    network.lines = [r for r in lines if r.flag("status", True) and not r.flag("open", False)]
     for record in (r for sheet in sheets for r in sheet.settings):
         network.add_setting(record)
     for record in lines:
         network.add_bus_data(network.bus(record.text("to")), record)
     for record in (r for s in sheets if s.kind == "buses" for r in s.records):
         network.add_bus_row(record)
-    return network.feeder(closed)
+    return network
 
 
 def _is_line(record: Record) -> bool:
@@ -41,9 +42,13 @@ def _is_line(record: Record) -> bool:
     raise record.error("a line needs both a `from` and a `to` bus.")
 
 
-class _Network:
+class Network:
+    """The closed `lines`, and as `devices` the rows that put something at a bus, with that bus."""
+
     def __init__(self, name: str, notes: list[str]) -> None:
-        self._name, self._notes = name, notes
+        self.name, self.notes = name, notes
+        self.lines: list[Record] = []
+        self.devices: list[tuple[str, Record]] = []
         self._spellings: dict[str, str] = {}
         self._respelt: dict[str, None] = {}
         self._given: dict[tuple[str, str], float] = {}
@@ -73,7 +78,7 @@ class _Network:
         if (text := record.text("substation")).casefold() in self._spellings:
             self._substations.add(self.bus(text))
         elif text:
-            self._notes.append(f"{text[:60]!r} is no bus, so it is not taken as the substation.")
+            self.notes.append(f"{text[:60]!r} is no bus, so it is not taken as the substation.")
         self._state("", record, (*_PROPERTIES, "base_mva", "hz"))
 
     def add_bus_row(self, record: Record) -> None:
@@ -96,7 +101,7 @@ class _Network:
                 "capacitor_kvar or generation_kw."
             )
         if plain(record.text("type")) == "pv":
-            self._notes.append(f"Voltage control is not modelled: bus {bus} keeps its given power.")
+            self.notes.append(f"Voltage control is not modelled: bus {bus} keeps its given power.")
         self.add_bus_data(bus, record)
 
     def add_bus_data(self, bus: str, record: Record) -> None:
@@ -106,22 +111,33 @@ class _Network:
                 self._substations.add(self.bus(record.text("from")))
         self._state(bus, record, _PROPERTIES)
         self._state("", record, ("base_mva", "hz"))
-        if load := _load(record):
+        if load := load_of(record):
             self._load_rows[bus] += 1
             if not {"q", "pf", "s"} & record.cells.keys():
                 self._without_q[bus] = None
         if generation := record.number("generation"):
             self._generating[bus] = None
+        if load or generation or record.number("capacitor") or record.text("customer"):
+            self.devices.append((bus, record))
         self._load[bus] += load - generation
         self._capacitor[bus] += record.number("capacitor")
 
-    def feeder(self, lines: list[Record]) -> Feeder:
+    @property
+    def base_mva(self) -> float:
+        return self._given.get(("", "base_mva"), 1.0)
+
+    @property
+    def hz(self) -> float:
+        return self._given.get(("", "hz"), 0.0)
+
+    def parts(self) -> tuple[list[Bus], list[Branch]]:
+        """The balanced buses, and a branch for each of `lines`."""
+        lines = self.lines
         ends = [(self.bus(line.text("from")), self.bus(line.text("to"))) for line in lines]
         roots = self._substations or self._only_root(ends)
         kv = self._base_voltages(lines, ends)
-        base_mva = self._given.get(("", "base_mva"), 1.0)
         branches = [
-            self._branch(line, start, end, kv[end], base_mva)
+            self._branch(line, start, end, kv[end], self.base_mva)
             for line, (start, end) in zip(lines, ends, strict=True)
         ]
         buses = [
@@ -137,20 +153,33 @@ class _Network:
             )
             for bus in self._spellings.values()
         ]
-        pairs = Counter("-".join(sorted(pair)) for pair in ends)
+        self._note("Letter case does not tell buses apart, which reads", list(self._respelt))
+        self._note("With neither kvar nor power factor, Q is zero at bus", list(self._without_q))
+        return buses, branches
+
+    def feeder(self) -> Feeder:
+        """The balanced feeder."""
+        buses, branches = self.parts()
+        pairs = Counter("-".join(sorted((branch.start, branch.end))) for branch in branches)
         for note, names in (
-            ("Letter case does not tell buses apart, which reads", list(self._respelt)),
             ("Several load rows add up at bus", [b for b, n in self._load_rows.items() if n > 1]),
             ("Several rows are lines in parallel at", [p for p, n in pairs.items() if n > 1]),
-            ("With neither kvar nor power factor, Q is zero at bus", list(self._without_q)),
             ("Generation counts as negative load at bus", list(self._generating)),
         ):
-            if names:
-                self._notes.append(f"{note} {some(names)}.")
+            self._note(note, names)
         feeder = build_feeder(
-            buses, branches, base_mva=base_mva, name=self._name, warnings=self._notes
+            buses, branches, base_mva=self.base_mva, name=self.name, warnings=self.notes
         )
-        return checked(feeder, "Check the units: kW or MW, metres or km, volts or kV, ohms or pu.")
+        return checked(feeder, _UNITS)
+
+    def plausibility_notes(self, buses: list[Bus], branches: list[Branch]) -> tuple[str, ...]:
+        """The check of the units alone, for a radial network."""
+        feeder = build_feeder(buses, branches, base_mva=self.base_mva, name=self.name)
+        return checked(feeder, _UNITS).warnings[len(feeder.warnings) :]
+
+    def _note(self, opening: str, names: list[str]) -> None:
+        if names:
+            self.notes.append(f"{opening} {some(names)}.")
 
     def _known(self, text: str, record: Record) -> str:
         count, bus = len(self._spellings), self.bus(text)
@@ -177,12 +206,12 @@ class _Network:
         roots = {start for start, _ in ends} - {end for _, end in ends}
         if len(roots) != 1:
             raise InputError(
-                f"{self._name}: the substation is not marked, and "
+                f"{self.name}: the substation is not marked, and "
                 + (f"each of {some(sorted(roots))} could be it" if roots else "every bus is fed")
                 + ". Give its voltage in a column substation_pu of the loads, or add a row "
                 "`substation, NAME` above a header."
             )
-        self._notes.append(f"Bus {min(roots)} is taken as the substation: no line leads to it.")
+        self.notes.append(f"Bus {min(roots)} is taken as the substation: no line leads to it.")
         return roots
 
     def _base_voltages(self, lines: list[Record], ends: list[tuple[str, str]]) -> dict[str, float]:
@@ -203,7 +232,7 @@ class _Network:
                         stack.append(other)
         steps = [f"{a}-{b}" for a, b in ends if kv[a] != kv[b]]
         if steps:
-            self._notes.append(
+            self.notes.append(
                 "A line between two base voltages is a transformer, with ohms and amperes on its "
                 f"`to` side: {some(steps)}."
             )
@@ -226,15 +255,15 @@ class _Network:
         if "c" in line.cells and ("", "hz") not in self._given and line.number("c"):
             raise line.error("a capacitance needs a row `frequency_hz, 50` above the header.")
         ohms, count = (kv or 1.0) ** 2 / base_mva, line.positive("parallel", 1.0)
-        omega = 2 * math.pi * self._given.get(("", "hz"), 0.0)
-        siemens = _total(line, "b") + omega * _total(line, "c")
+        omega = 2 * math.pi * self.hz
+        siemens = total(line, "b") + omega * total(line, "c")
         by_current = line.number("rating_a") * math.sqrt(3) * kv / 1000
         rating_mva = min(by_current or math.inf, line.number("rating_mva") or math.inf)
         return Branch(
             start,
             end,
-            (_total(line, "r") / ohms + line.number("r_pu")) / count,
-            (_total(line, "x") / ohms + line.number("x_pu")) / count,
+            (total(line, "r") / ohms + line.number("r_pu")) / count,
+            (total(line, "x") / ohms + line.number("x_pu")) / count,
             b_pu=(siemens * ohms + line.number("b_pu")) * count,
             tap=line.number("tap") or 1.0,
             rating_pu=rating_mva * count / base_mva,
@@ -242,7 +271,7 @@ class _Network:
         )
 
 
-def _total(line: Record, key: str) -> float:
+def total(line: Record, key: str) -> float:
     """A value for the whole line."""
     if key not in line.cells or not line.cells[key][2].per_km or not line.number(key):
         return line.number(key)
@@ -251,7 +280,7 @@ def _total(line: Record, key: str) -> float:
     return line.number(key) * line.number("length")
 
 
-def _load(record: Record) -> complex:
+def load_of(record: Record) -> complex:
     """MW + j Mvar from any two of P, Q, S and the power factor, which is negative if leading."""
     p, q, s = (record.number(key) for key in "pqs")
     given = record.cells.keys()

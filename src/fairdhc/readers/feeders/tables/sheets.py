@@ -17,9 +17,11 @@ MAX_COLUMNS = 500
 HEAD_ROWS = 100
 
 _SETTINGS = {"kv", "base_mva", "substation", "source_pu", "vmin", "vmax", "hz"}
+_WIRING = {"phase", "connection", "customer"}
 _TEXTS = {"from", "to", "bus", "name", "status", "open", "length_unit", "type", "substation"}
+_TEXTS |= _WIRING
 _LOADS = {"p", "q", "s", "pf", "generation", "capacitor"}
-_FOR_BUSES = {"bus", "name", "status", "type", *_LOADS, *_SETTINGS}
+_FOR_BUSES = {"bus", "name", "status", "type", *_LOADS, *_SETTINGS, *_WIRING}
 _YES = {"1", "true", "yes", "y", "x", "on", "closed", "close", "inservice", "nc", "wahr", "vrai"}
 _NO = {"0", "false", "no", "n", "off", "open", "opened", "outofservice", "falsch", "faux"}
 _WITH_UNIT = re.compile(r"(.{0,40}[\d.,])\s*([^\W\d]+)\.?")
@@ -174,7 +176,7 @@ def _read_table(sheet: Sheet, rows: Rows, place: str) -> None:
             )
         for i, sense in columns.items():
             text = texts[i] if i < len(texts) else ""
-            is_name = sense.key in ("from", "to", "bus", "name")
+            is_name = sense.key in ("from", "to", "bus", "name", "customer")
             text = text if is_name else unicodedata.normalize("NFKC", text)
             if sense.key in _LOADS and text.lower() in ("nan", "#n/a", "null"):
                 raise record.error(f"{header[i]!r} is {text}. Write 0 if there is none.")
@@ -196,7 +198,10 @@ def _columns(sheet: Sheet, header: list[str], place: str) -> dict[int, Meaning]:
     has_power = any(s and s.key in ("p", "s") for s in map(meaning, header))
     for i, text in enumerate(header):
         sense = meaning(text)
-        if (sense and sense.key == "note") or (has_power and plain(text) == "load"):
+        if has_power and plain(text) == "load":
+            sense = Meaning("customer")
+        if sense and (sense.key == "note" or (sense.key in _WIRING and sense in columns.values())):
+            unused += [repr(text)] * (sense.key != "note")
             continue
         if sense and sense.key == "q" and not has_power:
             if not re.search(r"(?i)cap[^/\\]*$", sheet.name):
