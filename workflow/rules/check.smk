@@ -1,8 +1,11 @@
-"""The independent check by power-grid-model. The report waits for its verdict."""
+"""The independent check by power-grid-model or OpenDSS. The report waits for its verdict."""
 
 from fairdhc.report.plan import CHECK_SUMMARY
 
 BOX_FINDINGS = f"{RESULTS}/check/box/{{demand}}/{{scenario}}.json"
+SEMANTICS = {key: METHOD[key] for key in METHOD if key in ("controls", "existing", "limits_at")}
+SAMPLE = {key: value for key, value in config["check"].items() if key != "corner_steps"}
+CORNER_STEPS = {key: config["check"][key] for key in ("corner_steps", "seed") if globals().get("THREE_PHASE")}
 
 
 rule check_box:
@@ -17,7 +20,8 @@ rule check_box:
         BOX_FINDINGS,
     params:
         demand_factor=lambda wildcards: float(DEMAND_CASES[wildcards.demand]),
-        check=config["check"],
+        check=SAMPLE | CORNER_STEPS,
+        settings=SEMANTICS,
         code=code("check_box.py"),
     log:
         f"{RESULTS}/logs/check_box/{{demand}}/{{scenario}}.log",
@@ -52,6 +56,8 @@ rule check_dispatch:
             "carbon_price": REPORT.carbon_price,
         },
         demand_factor=float(DEMAND_CASES[REPORT.demand_case]),
+        check=CORNER_STEPS,
+        settings=SEMANTICS,
         code=code("check_dispatch.py"),
     log:
         f"{RESULTS}/logs/check_dispatch.log",

@@ -1,6 +1,7 @@
-"""Run power-grid-model on the boxes of one cube."""
+"""Run power-grid-model or OpenDSS on the boxes of one cube."""
 
-from fairdhc.check.cubes import CubeCheck
+from fairdhc.capacity import Settings
+from fairdhc.check.engines import cube_check
 from fairdhc.job import blocks, job
 from fairdhc.store import read_feeder
 from fairdhc.store.band import open_band
@@ -18,8 +19,14 @@ with (
 ):
     feeder, _ = read_feeder(paths.feeder)
     case = snakemake.wildcards.demand
-    check = CubeCheck(
-        feeder, cube, demand, band, demand_case=case, demand_factor=params.demand_factor
+    check = cube_check(feeder)(
+        feeder,
+        cube,
+        demand,
+        band,
+        demand_case=case,
+        demand_factor=params.demand_factor,
+        settings=Settings(**params.settings),
     )
     steps = blocks(0, len(cube["time"]), steps_per_block(len(feeder.buses)))
     findings = check.box(steps, **params.check)

@@ -1,8 +1,9 @@
-"""Run power-grid-model on the PV that the report recommends, curtailed to the export limits."""
+"""Run power flows on the PV that the report recommends, curtailed to the export limits."""
 
 import math
 
-from fairdhc.check.cubes import CubeCheck
+from fairdhc.capacity import Settings
+from fairdhc.check.engines import cube_check
 from fairdhc.job import blocks, job
 from fairdhc.store import open_dataset, read_feeder
 from fairdhc.store.band import open_band
@@ -25,6 +26,8 @@ with job(snakemake), read_raw(paths.demand) as demand, open_band(paths.get("band
         with read_raw(path) as cube:
             size_mw = sizes.sel(scenario=cube["scenario"][...], node=cube["node"][:]).values
             steps = blocks(0, len(solar), steps_per_block(len(feeder.buses)))
-            check = CubeCheck(feeder, cube, demand, band, **case)
-            findings += check.dispatch(steps, size_mw, solar)
+            check = cube_check(feeder)(
+                feeder, cube, demand, band, **case, settings=Settings(**params.settings)
+            )
+            findings += check.dispatch(steps, size_mw, solar, **params.check)
     write_findings(findings, snakemake.output[0])

@@ -1,5 +1,5 @@
-"""The independent check: power-grid-model tests published limits against the feeder's.
+"""The independent check: other engines test published limits against the feeder's.
 
-Of the code that computes limits it uses nothing but the arrays of `Feeder`. Only `model` imports
-power-grid-model, so findings can be read without it.
+A balanced feeder goes to power-grid-model, and a three-phase one to OpenDSS (`three_phase`). Of the
+code that computes limits they use nothing but the feeder's description. `findings` imports neither.
 """

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fairdhc.capacity.settings import Settings
 from fairdhc.check import findings as found
 from fairdhc.check.findings import Finding, Reading
 from fairdhc.check.gauge import Gauge
@@ -56,15 +58,24 @@ class Checker:
     """Collects `findings` by kind of point, over any number of calls."""
 
     def __init__(
-        self, feeder: Feeder, nodes: Sequence[str], *, demand_case: str, scenario: str
+        self,
+        feeder: Feeder,
+        nodes: Sequence[str],
+        *,
+        demand_case: str,
+        scenario: str,
+        settings: Settings | None = None,
     ) -> None:
-        self._gauge = Gauge(feeder)
+        settings = settings or Settings()
+        self._gauge = Gauge(feeder, settings.existing)
+        self._metered = settings.limits_at == "meter"
         self._buses = np.array([feeder.index(node) for node in nodes])
         self._names = demand_case, scenario
         self.findings: dict[str, Finding] = {}
 
     def corners(self, boxes: Boxes) -> Floats:
         """Check both extreme corners. Returns each step's largest excess; NaN if it has no box."""
+        boxes = self._net(boxes)
         limits = self._limits(boxes)
         return np.asarray(
             np.fmax(
@@ -81,13 +92,25 @@ class Checker:
             solar: (step,) or (step, node) output per unit of the size.
         """
         sun = solar.reshape(len(solar), -1)
-        output = np.minimum(np.where(sun > 0, size_mw, 0.0) * sun, boxes.export_mw)
+        output = np.where(sun > 0, size_mw, 0.0) * sun
+        if self._metered:
+            output = np.maximum(output - boxes.demand_mva.real[:, self._buses], boxes.import_mw)
+        boxes, output = self._net(boxes), np.minimum(output, boxes.export_mw)
         self._each_step(found.DISPATCH, boxes, self._limits(boxes), output)
 
     def inside(self, boxes: Boxes, *, points: int, seed: int) -> None:
         """At each step, search the mixed corners and try `points` random inner points."""
         for row in np.flatnonzero(~np.isnan(boxes.export_mw + boxes.import_mw).any(axis=1)):
-            self._inside(boxes.take(np.array([row])), points, seed)
+            self._inside(self._net(boxes.take(np.array([row]))), points, seed)
+
+    def _net(self, boxes: Boxes) -> Boxes:
+        """With limits at the meter, the box stands for each DER bus's whole active power."""
+        changes: dict[str, Any] = {}
+        for name in ("demand_mva", "low_mva", "high_mva") if self._metered else ():
+            if (demand := getattr(boxes, name)) is not None:
+                changes[name] = demand.astype(complex)
+                changes[name].real[:, self._buses] = 0
+        return replace(boxes, **changes)
 
     def _inside(self, box: Boxes, points: int, seed: int) -> None:
         # The axes are injections: each DER's, then how far each bus's P and Q lie below expected.
@@ -178,20 +201,21 @@ class Checker:
         def reading(row: int, quantity: str, column: int | None = None) -> Reading:
             own = row if len(boxes.step) > 1 else 0
             step = int(boxes.step[own])
-            time = str(np.datetime64(int(boxes.time[own]), "s"))[:16].replace("T", " ")
+            time = found.time_text(int(boxes.time[own]))
             if column is None:
                 return Reading(quantity=quantity, step=step, time=time)
             sign = -1 if quantity == found.LOWEST else 1
             limit = float(limits[row if len(limits) > 1 else 0, column])
+            dropped = limit == np.inf
             return Reading(
                 quantity=quantity,
                 step=step,
                 time=time,
                 bus=gauge.feeder.buses[gauge.bus[column]],
                 value=sign * float(values[row, column]),
-                limit=sign * limit,
+                limit=sign * (float(gauge.limit[column]) if dropped else limit),
                 relaxed=bool(limit > gauge.limit[column]),
-                excess=float(excess[row, column]),
+                excess=0.0 if dropped else float(excess[row, column]),
             )
 
         finding.power_flows += len(values)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fairdhc.capacity.settings import Settings
 from fairdhc.check.checker import Boxes, Checker
 from fairdhc.check.findings import Finding
 from fairdhc.check.model import Powers
@@ -31,12 +32,15 @@ class CubeCheck:
         *,
         demand_case: str,
         demand_factor: float,
+        settings: Settings | None = None,
     ) -> None:
         self._cube, self._demand, self._band, self._factor = cube, demand, band, demand_factor
         nodes, scenario = list(cube["node"][:]), str(cube["scenario"][...])
         axes = len(nodes) + (0 if band is None else 2 * len(feeder.buses))
         self._size = axes * len(feeder.buses)
-        self._checker = Checker(feeder, nodes, demand_case=demand_case, scenario=scenario)
+        self._checker = Checker(
+            feeder, nodes, demand_case=demand_case, scenario=scenario, settings=settings
+        )
         status = cube["status"]
         mask = status.flag_masks[status.flag_meanings.split().index("relaxed")]
         self._relaxed, self._time = (status[:] & mask) > 0, cube["time"][:]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any
 
 VOLTAGE_TOLERANCE_PU = 1e-6
@@ -14,18 +15,23 @@ FLOW_TOLERANCE_MVA = 1e-6
 
 EXPORT, IMPORT = "export corner", "import corner"
 MIXED, INNER, DISPATCH = "mixed corner", "inner point", "PV dispatch"
+KNOWN = "known worst corner"
+POWER_GRID_MODEL, OPENDSS = "power-grid-model", "OpenDSS"
 
 HIGHEST, LOWEST, LOADING = "highest_voltage", "lowest_voltage", "loading"
 SENT, TAKEN = "substation_export", "substation_import"
-DIVERGED = "no_power_flow"
+UNBALANCE = "unbalance"
+DIVERGED, RESTLESS = "no_power_flow", "controls_not_at_rest"
 
 _WORDS = {
-    HIGHEST: "the voltage at bus {bus} is {value:.6f} pu, above the limit of {limit:.6f} pu",
-    LOWEST: "the voltage at bus {bus} is {value:.6f} pu, below the limit of {limit:.6f} pu",
-    LOADING: "the branch to bus {bus} carries {value:.3%} of its rating; the limit is {limit:.3%}",
+    HIGHEST: "the voltage at {where} is {value:.6f} pu, above the limit of {limit:.6f} pu",
+    LOWEST: "the voltage at {where} is {value:.6f} pu, below the limit of {limit:.6f} pu",
+    LOADING: "{branch} carries {value:.3%} of its rating; the limit is {limit:.3%}",
     SENT: "substation {bus} exports {value:.6f} MW, above the limit of {limit:.6f} MW",
     TAKEN: "substation {bus} imports {value:.6f} MW, above the limit of {limit:.6f} MW",
+    UNBALANCE: "the unbalance at bus {bus} is {value:.4%}, above the limit of {limit:.4%}",
     DIVERGED: "the power flow does not converge",
+    RESTLESS: "without DERs, the controls do not rest where the limits take them to be held",
 }
 
 
@@ -34,7 +40,8 @@ class Reading:
     """One quantity at one bus and step: in pu, as a fraction of the rating, or in MW.
 
     Attributes:
-        step, time: The position in the cube, from 0, and its start in UTC.
+        step, time: The position in the cube, from 0, and its start in UTC, if known.
+        place: On three phases, the terminals, such as `671.2`, or the element and its phase.
         limit, relaxed: The limit at that step, and whether the load alone has moved it.
         excess: How far the value is past the limit, in tolerances. Above 1 it is a violation.
     """
@@ -43,6 +50,7 @@ class Reading:
     step: int
     time: str
     bus: str = ""
+    place: str = ""
     value: float = 0.0
     limit: float = 0.0
     relaxed: bool = False
@@ -51,7 +59,18 @@ class Reading:
     @property
     def severity(self) -> tuple[bool, float]:
         """Orders readings by their excess, with a power flow that did not converge above all."""
-        return self.quantity == DIVERGED, self.excess
+        return self.quantity in (DIVERGED, RESTLESS), self.excess
+
+    def describe(self) -> str:
+        """The quantity, its place, its value and its limit, in words."""
+        where, branch = f"bus {self.bus}", self.place or f"the branch to bus {self.bus}"
+        if self.place.startswith(f"{self.bus}."):
+            one, *other = self.place.removeprefix(f"{self.bus}.").split(".")
+            where += f", phase {one}" + "".join(
+                f" to phase {k}" if k in ("1", "2", "3") else " to neutral" for k in other
+            )
+            where += ","
+        return _WORDS[self.quantity].format(where=where, branch=branch, **vars(self))
 
 
 @dataclass(kw_only=True)
@@ -62,6 +81,7 @@ class Finding:
         violations: The power flows that break a limit or do not converge.
         extremes: By quantity, its most extreme reading.
         worst: The most severe violation, if there is one.
+        engine: What ran the power flows.
     """
 
     demand_case: str
@@ -72,6 +92,7 @@ class Finding:
     violations: int = 0
     extremes: dict[str, Reading] = field(default_factory=dict)
     worst: Reading | None = None
+    engine: str = POWER_GRID_MODEL
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Finding:
@@ -84,10 +105,14 @@ class Finding:
         """Name the cube, step, point, bus and value of the worst violation."""
         assert self.worst is not None
         worst = self.worst
-        return (
-            f"dhc/{self.demand_case}/{self.scenario}.nc, step {worst.step} ({worst.time} UTC), "
-            f"{self.point}: {_WORDS[worst.quantity].format(**vars(worst))}"
-        )
+        cube = f"dhc/{self.demand_case}/{self.scenario}.nc, " if self.scenario else ""
+        time = f" ({worst.time} UTC)" if worst.time else ""
+        return f"{cube}step {worst.step}{time}, {self.point}: {worst.describe()}"
+
+
+def time_text(seconds: int) -> str:
+    """Seconds since 1970, as a reading gives its time."""
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M}"
 
 
 def extreme(readings: Iterable[Reading]) -> Reading | None:

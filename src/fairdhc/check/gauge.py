@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.check import findings as found
 from fairdhc.check.model import Model, Powers
 from fairdhc.grid.feeder import Feeder, Floats
@@ -19,8 +20,8 @@ class Gauge:
         bus, limit, tolerance: One value per column.
     """
 
-    def __init__(self, feeder: Feeder) -> None:
-        self.feeder = feeder
+    def __init__(self, feeder: Feeder, existing: str = "strict") -> None:
+        self.feeder, self._existing = feeder, existing
         fed, everywhere = feeder.parent >= 0, np.ones(len(feeder.buses))
         self._rating_mva = feeder.rating_pu * feeder.base_mva
         self._buses, self.columns, limits, tolerances = {}, {}, [], []
@@ -65,7 +66,7 @@ class Gauge:
         return values
 
     def relaxed_limits(self, demand_mva: Powers, *, banded: bool = False) -> Floats:
-        """The limits where the load alone breaks one: no worse than without DERs."""
+        """The limits where the load alone breaks one, as the setting `existing` has it."""
         base = self.measure(demand_mva)
         if banded or self.feeder.shunt_mw.any() or self.feeder.shunt_mvar.any():
             for quantity, columns in self.columns.items():
@@ -76,4 +77,9 @@ class Gauge:
                     part[:] = -np.sqrt(part**2 - _RELAXED_ALLOWANCE)
                 else:
                     part += _RELAXED_ALLOWANCE * np.abs(part)
-        return np.asarray(np.fmax(self.limit, base))
+        room = np.full(len(self.limit), np.inf if self._existing == "ignore" else 0.0)
+        if self._existing == "tolerate":
+            room = TOLERATED_LOADING * self.limit
+            for quantity in self.columns.keys() & {found.HIGHEST, found.LOWEST}:
+                room[self.columns[quantity]] = TOLERATED_PU
+        return np.where(base > self.limit, base + room, self.limit)

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.check import findings as found
 from fairdhc.check.findings import Finding, Reading
 from fairdhc.exhibits.words import number
+from fairdhc.grid import PhaseFeeder
 from fairdhc.report.blocks import Block, Fold, Grid, Section, Text
 from fairdhc.report.plan import CHECK_SUMMARY
 from fairdhc.report.study import Study
@@ -15,14 +17,22 @@ _COLUMNS = {
     found.HIGHEST: ("Highest voltage (pu)", 1, 5),
     found.LOWEST: ("Lowest voltage (pu)", 1, 5),
     found.LOADING: ("Highest loading (%)", 100, 2),
+    found.UNBALANCE: ("Highest unbalance (%)", 100, 3),
     found.SENT: ("Substation export (MW)", 1, 3),
     found.TAKEN: ("Substation import (MW)", 1, 3),
 }
 _MARK = " †"
+_ALLOWED = {
+    "strict": "the DERs may only make it no worse",
+    "tolerate": f"the DERs may make it worse by {TOLERATED_PU:g} pu, or by "
+    f"{TOLERATED_LOADING:.0%} of a rating",
+    "ignore": "it is dropped",
+}
 _POINTS = {
     found.EXPORT: "All at their export limit",
     found.IMPORT: "All at their import limit",
     found.MIXED: "Worst mixed corners",
+    found.KNOWN: "Those corners, at other steps",
     found.INNER: "Random inner points",
     found.DISPATCH: "Curtailed PV at the recommended size",
 }
@@ -49,18 +59,27 @@ def safety(study: Study) -> Section | None:
     violations = sum(each.violations for each in findings)
     opening = f"{violations:,} violations." if violations != 1 else "One violation."
     text = (
-        f"power-grid-model, which shares no code with the optimiser, ran "
-        f"{sum(each.power_flows for each in findings):,} AC power flows: both extreme corners of "
-        "the box at every step of every cube, mixed corners and inner points at a sample of steps, "
-        f"and the curtailed PV at every step of the {study.plan.demand_case} demand case."
+        _by_opendss(study, findings)
+        if findings[0].engine == found.OPENDSS
+        else (
+            f"power-grid-model, which shares no code with the optimiser, ran "
+            f"{sum(each.power_flows for each in findings):,} AC power flows: both extreme corners of "
+            "the box at every step of every cube, mixed corners and inner points at a sample of steps, "
+            f"and the curtailed PV at every step of the {study.plan.demand_case} demand case."
+        )
     )
     if study.plan.band:
         text += (
             " The extreme corners and the PV were tried at both ends of the demand band, and the "
             "other points range over it."
         )
+    if study.reduced:
+        text += (
+            " They ran on the balanced reduction of this feeder. Nothing was checked on the real, "
+            "unbalanced feeder, where these limits can fail: set feeder.model to three-phase."
+        )
     caption = (
-        "The worst values over all demand cases, with their bus. A value counts as a violation "
+        "The worst values over all demand cases, with their place. A value counts as a violation "
         f"{found.VOLTAGE_TOLERANCE_PU:f} pu past a voltage limit or {found.FLOW_TOLERANCE:.3%} "
         "past a flow limit, and so does a power flow that does not converge."
     )
@@ -76,14 +95,18 @@ def safety(study: Study) -> Section | None:
     by_point = []
     for point, label in _POINTS.items():
         part = [each for each in findings if each.point == point]
-        by_point.append([label, *_cells(part, quantities), f"{sum(f.steps for f in part):,}"])
+        if part or point != found.KNOWN:
+            by_point.append([label, *_cells(part, quantities), f"{sum(f.steps for f in part):,}"])
     if any(cell.endswith(_MARK) for row in by_scenario + by_point for cell in row[1:]):
         caption += (
-            f"{_MARK} At this step the load alone breaks the limit, and the DERs may only make it "
-            "no worse."
+            f"{_MARK} At this step the load alone breaks the limit, and "
+            f"{_ALLOWED[study.settings.existing]}."
         )
+    verdict = Text(text, "warning", opening) if violations else Text(text, opening="No violation.")
+    if study.reduced and not violations:
+        verdict = Text(text, "warning", "Not checked on the real feeder.")
     blocks: list[Block] = [
-        Text(text, "warning", opening) if violations else Text(text, opening="No violation."),
+        verdict,
         Grid("safety-scenarios", ["Scenario", *header], by_scenario, caption),
         Fold(
             "By kind of point",
@@ -92,6 +115,34 @@ def safety(study: Study) -> Section | None:
         ),
     ]
     return Section("safety", "Safety check", blocks)
+
+
+def _by_opendss(study: Study, findings: Sequence[Finding]) -> str:
+    def steps(point: str) -> str:
+        counts = [each.steps for each in findings if each.point == point] or [0]
+        return f"{min(counts):,}" + f" to {max(counts):,}" * (min(counts) < max(counts))
+
+    text = (
+        "OpenDSS, which shares no code with the optimiser, ran "
+        f"{sum(each.power_flows for each in findings):,} three-phase power flows at a sample of "
+        f"the steps. At {steps(found.MIXED)} steps of each cube it found each limit's worst corner "
+        "by its own finite differences, and tried inner points. "
+        f"It tried both extreme corners at {steps(found.EXPORT)} steps, "
+    )
+    if any(each.point == found.KNOWN for each in findings):
+        text += f"some of those worst corners again at {steps(found.KNOWN)}, "
+    text += (
+        f"and the curtailed PV at {steps(found.DISPATCH)} steps of the {study.plan.demand_case} "
+        "demand case. The sample holds the extremes of demand and of the limits, the tightest "
+        "steps and random ones."
+    )
+    feeder = study.feeder
+    if isinstance(feeder, PhaseFeeder) and (feeder.regulators or feeder.capacitors):
+        text += {
+            "acting": " The controls were on, and came to rest from several starting positions.",
+            "held": " The controls were held where each step's load alone lets them rest.",
+        }[study.settings.controls]
+    return text
 
 
 def _findings(study: Study) -> list[Finding]:
@@ -108,4 +159,5 @@ def _cell(reading: Reading | None) -> str:
     if reading is None:
         return "–"
     _, scale, decimals = _COLUMNS[reading.quantity]
-    return f"{number(scale * reading.value, decimals)} at {reading.bus}{_MARK * reading.relaxed}"
+    place = reading.place or reading.bus
+    return f"{number(scale * reading.value, decimals)} at {place}{_MARK * reading.relaxed}"

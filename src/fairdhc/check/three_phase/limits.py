@@ -1,0 +1,54 @@
+"""One step's limits, with those that the load alone breaks treated as `existing` says."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fairdhc.check import findings as found
+from fairdhc.check.three_phase.gauge import Gauge
+from fairdhc.check.three_phase.slopes import Indices
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.parts import Complexes
+
+
+class Limits:
+    """Learns from each base case that it is shown, so the limits only ever widen.
+
+    Args:
+        base: The reading at the expected demand, without DERs.
+        ranging: Whether a band or acting controls make more than one base case.
+    """
+
+    def __init__(self, gauge: Gauge, base: Complexes, existing: str, *, ranging: bool) -> None:
+        self._gauge, self._existing, self.ranging = gauge, existing, ranging
+        self.worst_base = np.full(gauge.size, -np.inf)
+        self._rated = np.zeros(gauge.size, bool)
+        self._rated[gauge.columns.get(found.LOADING, slice(0))] = True
+        self._direction = base[: gauge.size].conj()
+        self.widen(base)
+
+    def widen(self, base: Complexes) -> None:
+        """Count one more reading without DERs."""
+        gauge = self._gauge
+        self.worst_base = np.maximum(self.worst_base, gauge.values(base))
+        broken = self.worst_base > gauge.limit
+        relaxed = self.worst_base + self.ranging * gauge.allowance
+        if self._existing != "strict":
+            relaxed += gauge.tolerated if self._existing == "tolerate" else np.inf
+        self._limit = np.where(broken, relaxed, gauge.limit)
+        self._one_way = broken & self._rated & (self._existing != "ignore")
+        self._any_one_way = self._one_way.any()
+
+    def at(self, reading: Complexes, columns: Indices | slice) -> Floats:
+        """The limits that hold for a reading of these columns: a rating is relaxed one way only."""
+        if not self._any_one_way:
+            return self._limit[columns]
+        turned = self._one_way[columns] & ((reading * self._direction[columns]).real < 0)
+        return np.where(turned, self._gauge.limit[columns], self._limit[columns])
+
+    def margin(self, reading: Complexes, columns: Indices) -> Floats:
+        """How far columns of one quantity are past their limits, in their own unit."""
+        phasors = columns[0] >= self._gauge.phasors.start
+        return np.asarray(
+            (np.abs(reading) if phasors else reading.real) - self.at(reading, columns)
+        )

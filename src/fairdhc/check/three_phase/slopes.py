@@ -1,0 +1,140 @@
+"""Finite differences around a point of the box, and the worst corners that they predict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.check.three_phase.step import Bench, State
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.parts import Complexes
+
+Indices = NDArray[np.int64]
+Score = Callable[[Complexes, Indices], Floats]
+"""From readings (last axis: the given columns) to how bad each is."""
+
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(8) / 8)
+
+
+class Axes:
+    """Joins the axes of a large box into groups, so that a finite difference moves many at once.
+
+    A group's members are of one kind, on one phase, and neighbours on the feeder.
+    """
+
+    def __init__(self, bench: Bench) -> None:
+        feeder, volts = bench.circuit.feeder, bench.circuit.volts()
+        children: dict[int, list[int]] = {}
+        for bus, parent in enumerate(feeder.parent):
+            children.setdefault(int(parent), []).append(bus)
+        self._rank, stack = np.zeros(len(feeder.buses), int), children[-1]
+        for rank in range(len(feeder.buses)):
+            self._rank[bus := stack.pop()] = rank
+            stack += children.get(bus, [])
+        wired = [*bench.circuit.wirings, *feeder.loads, *feeder.loads]
+        self._place = self._rank[[each.bus for each in wired]]
+        angles = np.angle([volts[each.ports[0][0]] - volts[each.ports[0][1]] for each in wired])
+        alone = np.array([len(each.ports) == 1 for each in wired])
+        # Sectors of 60 degrees around the first port's angle tell phases and centre-tap legs apart.
+        sector = np.floor((angles - angles[alone.argmax()]) * 3 / np.pi + 0.25) % 6
+        kind = np.repeat([0, 1, 2], [bench.ders, len(feeder.loads), len(feeder.loads)])
+        self._class = 7 * kind + np.where(alone, sector, 6).astype(int)
+
+    def groups(self, free: Indices, most: int, near: int | None) -> list[Indices]:
+        """About `most` groups. A third of them are the single axes nearest the bus `near`."""
+        if len(free) <= most:
+            return list(free[:, np.newaxis])
+        single = free[:0]
+        if near is not None:
+            distance = np.abs(self._place[free] - self._rank[near])
+            single = free[np.argsort(distance, kind="stable")[: most // 3]]
+        rest, groups = np.setdiff1d(free, single), list(single[:, np.newaxis])
+        for kind in np.unique(self._class[rest]):
+            members = rest[self._class[rest] == kind]
+            members = members[np.argsort(self._place[members], kind="stable")]
+            count = max(1, len(members) * (most - len(single)) // len(rest))
+            groups += np.array_split(members, count)
+        return groups
+
+
+class Slopes:
+    """How every reading changes as each group of axes goes to either end of the box, or to zero.
+
+    Zero matters to a DER with reactive power, which it has only while it exports.
+    """
+
+    def __init__(
+        self,
+        bench: Bench,
+        origin: State,
+        ends: tuple[Floats, Floats],
+        groups: list[Indices],
+        probe: Callable[[Floats], Complexes | None],
+    ) -> None:
+        assert origin.reading is not None
+        self._bench, self._origin, self._reading = bench, origin, origin.reading
+        low, high = ends
+        bends = np.zeros(len(low), bool)
+        bends[: bench.ders] = bench.q_per_p != 0
+        bends &= (low < 0) & (high > 0)
+        self._levels = np.array([high, low, np.where(bends, 0.0, low)][: 2 + bends.any()])
+        self._group = np.zeros(len(low), int)
+        shape = len(self._levels), len(groups), len(self._reading)
+        self._change = np.zeros(shape, np.complex64)
+        at = origin.point
+        for g, members in enumerate(groups):
+            self._group[members] = g
+            moves = self._levels[:, members] - at[members]
+            for level, move in enumerate(moves):
+                if level == 2 and not bends[members].any():
+                    self._change[2, g] = self._change[1, g]
+                elif (
+                    level == 1
+                    and not bends[members].any()
+                    and np.allclose(move, -moves[0], 1e-9, 0)
+                ):
+                    self._change[1, g] = -self._change[0, g]
+                elif move.any():
+                    point = at.copy()
+                    point[members] = self._levels[level, members]
+                    if (reading := probe(point)) is not None:
+                        self._change[level, g] = reading - self._reading
+
+    def regulate(self) -> None:
+        """Let each regulator that is off its end stops keep the voltage that it senses."""
+        controls, size = self._bench.controls, self._bench.gauge.size
+        point, _, position = self._origin
+        moving, effects = [], []
+        for i in range(controls.taps):
+            if controls.lowest[i] + 1e-6 < position[i] < controls.highest[i] - 1e-6:
+                moved = controls.moved(position, controls.step * (np.arange(len(position)) == i))
+                reading = self._bench.hold(point, moved).reading
+                if reading is not None and moved[i] != position[i]:
+                    moving.append(size + i)
+                    effects.append(reading - self._reading)
+        if moving:
+            effect = np.array(effects)
+            per_volt = np.linalg.pinv(effect[:, moving].real, 1e-3) @ effect
+            self._change -= self._change[..., moving].real @ per_volt.astype(np.complex64)
+
+    def reach(self, columns: Indices) -> Floats:
+        """How far these columns can move at most."""
+        return np.asarray(np.abs(self._change[..., columns]).max(axis=0).sum(axis=0))
+
+    def corners(self, columns: Indices, score: Score) -> tuple[Floats, Floats]:
+        """For columns of one quantity, the (column, axis) worst corners and their likely scores."""
+        change, here = self._change[..., columns], self._reading[columns]
+        phasors = columns[0] >= self._bench.gauge.phasors.start
+        best = np.full(len(columns), -np.inf)
+        chosen = np.zeros(change.shape[1:], int)
+        for first in _DIRECTIONS if phasors else [1.0]:
+            direction = np.full(len(columns), first, np.complex64)
+            for _ in range(1 + 2 * phasors):
+                level = (change * direction.conj()).real.argmax(axis=0)
+                there = here + np.take_along_axis(change, level[np.newaxis], 0)[0].sum(axis=0)
+                better = (scores := score(there, columns)) > best
+                best[better], chosen[:, better] = scores[better], level[:, better]
+                direction = there.astype(np.complex64)
+        return self._levels[chosen[self._group].T, np.arange(len(self._group))], best
