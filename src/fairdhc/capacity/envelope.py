@@ -61,6 +61,8 @@ class Envelope:
         binding_place, import_binding_place: On three phases, per step, an index into `places`,
             or -1.
         node_binding: On three phases, for an envelope of one step, what holds back each node.
+        taps, capacitors: On three phases with the controls held, where they are held: each
+            (step, regulator) tap in per unit, and each (step, capacitor) fraction that is on.
     """
 
     nodes: tuple[str, ...]
@@ -80,3 +82,5 @@ class Envelope:
     binding_place: NDArray[np.int32] | None = None
     import_binding_place: NDArray[np.int32] | None = None
     node_binding: tuple[str, ...] = ()
+    taps: Floats | None = None
+    capacitors: Floats | None = None

@@ -41,9 +41,10 @@ class PhaseFeeder:
         volts: Each node's voltage in the saved state. Its angles tell how a port is wired.
         loads: The customers. Demand arrays have one column for each.
         script: OpenDSS commands that build the same circuit, for the independent check.
-        script_buses: Each bus's name in the script, if that is not its own.
+        script_buses, script_elements: Their names in the script, if those are not their own.
         coordinates: Each bus's (x, y), NaN where it has none; empty if no bus has any.
         vmin_pu, vmax_pu: Limits across every port of a load, generator or DER; see `port_base_v`.
+        bus_limits_pu: If not empty, each bus's own pair of them.
         vmin_v, vmax_v: If set, they take their place: volts from line to neutral at every bus
             below 1 kV.
         max_unbalance: Largest negative- over positive-sequence voltage at a three-phase bus.
@@ -64,9 +65,11 @@ class PhaseFeeder:
     capacitors: tuple[SwitchedCapacitor, ...] = ()
     script: tuple[str, ...] = ()
     script_buses: tuple[str, ...] = ()
+    script_elements: tuple[str, ...] = ()
     coordinates: tuple[tuple[float, float], ...] = ()
     vmin_pu: float = 0.95
     vmax_pu: float = 1.05
+    bus_limits_pu: tuple[tuple[float, float], ...] = ()
     vmin_v: float | None = None
     vmax_v: float | None = None
     max_unbalance: float = math.inf
@@ -273,8 +276,13 @@ class PhaseFeeder:
     def voltage_limits_pu(self, bus: int) -> tuple[float, float]:
         """The lowest and the highest voltage that a port at this bus may have."""
         base = self.base_v[bus]
-        low = self.vmin_v / base if self.vmin_v and base < 1000 else self.vmin_pu
-        return low, self.vmax_v / base if self.vmax_v and base < 1000 else self.vmax_pu
+        low, high = self.bus_limits_pu[bus] if self.bus_limits_pu else (self.vmin_pu, self.vmax_pu)
+        if base >= 1000:
+            return low, high
+        return (
+            self.vmin_v / base if self.vmin_v else low,
+            self.vmax_v / base if self.vmax_v else high,
+        )
 
     def port_name(self, port: Port) -> str:
         """Such as `671.1`, or `671.1.2` for a port between two conductors."""
@@ -317,6 +325,9 @@ class PhaseFeeder:
                 if not limit >= 0:
                     raise InputError(f"{key} is {limit:g}; it must be zero or more")
                 changes[key] = float(limit)
+        changes["bus_limits_pu"] = tuple(
+            (vmin_pu or low, vmax_pu or high) for low, high in self.bus_limits_pu
+        )
         if ratings_a:
             changes["elements"] = self._rated(ratings_a)
         changed = replace(self, **changes)

@@ -13,9 +13,7 @@ from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.ports import Ports
-from fairdhc.grid.three_phase.terms import Terms, currents
-
-_ITERATIONS = 300
+from fairdhc.grid.three_phase.settle import settle, solve_flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +41,29 @@ def phase_flow(
     nodes: Sequence[str] = (),
     der_mw: ArrayLike | None = None,
     q_per_p: ArrayLike | None = None,
+    controls: str = "saved",
 ) -> PhaseFlow:
-    """Solve the feeder with its controls as they were saved.
+    """Solve the feeder.
 
     Args:
         demand_mw, demand_mvar: (step, load) or (load,) at rated voltage. None is the feeder's own.
         generation_mw, generation_mvar: Likewise for the existing generators.
         nodes, der_mw: DERs, named as by `PhaseFeeder.der_nodes`, and what each injects.
         q_per_p: For each DER, Mvar injected per MW exported.
+        controls: Regulators and switched capacitors stay as they were `saved`, settle from there
+            before the DERs come (`held`), or settle from there with the DERs (`acting`).
     """
+    if controls not in ("saved", "held", "acting"):
+        raise InputError(f"controls is {controls!r}; it must be one of saved, held, acting")
     ports = Ports(feeder, nodes)
     amounts = amounts_of(ports, demand_mw, demand_mvar, generation_mw, generation_mvar, der_mw)
     terms = ports.terms_with(np.asarray(0.0 if q_per_p is None else q_per_p, float))
+    if controls != "saved":
+        seen = amounts.copy()
+        if controls == "held":
+            seen[:, ports.exports] = seen[:, ports.imports] = 0
+        settle(ports, terms, seen)
+        amounts[:, ports.closed.start :] = seen[:, ports.closed.start :]
     x, z = solve_flow(ports, terms, amounts)
     names = tuple(map(feeder.port_name, ports.watched))
     return PhaseFlow(ports.volts(x)[:, :-1], names, np.abs(z[:, : len(names)]))
@@ -91,24 +100,3 @@ def amounts_of(
     amounts[:, ports.imports] = np.maximum(-amounts[:, ports.exports], 0)
     amounts[:, ports.exports] = np.maximum(amounts[:, ports.exports], 0)
     return amounts
-
-
-def solve_flow(
-    ports: Ports,
-    terms: Terms,
-    amounts: Floats,
-    start: Complexes | None = None,
-    tolerance: float = 1e-11,
-) -> tuple[Complexes, Complexes]:
-    """(case, port) currents and voltages, by fixed-point iteration; NaN where that fails."""
-    z = np.tile(ports.z_saved, (len(amounts), 1)) if start is None else start
-    x, change = z, np.zeros(len(z))
-    for _ in range(_ITERATIONS):
-        x = currents(terms, amounts, z)
-        z, before = ports.forward(x), z
-        change = np.abs(z - before).max(axis=1, initial=0.0)
-        if not (change > tolerance).any():
-            break
-    failed = ~(change <= max(tolerance, 1e-8))
-    x[failed] = z[failed] = np.nan
-    return x, z

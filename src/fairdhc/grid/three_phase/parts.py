@@ -154,6 +154,7 @@ class SwitchedCapacitor:
         name, control: The full names of the capacitor and of its control.
         siemens: The susceptance of each port with all steps on.
         closed: The fraction of that which is on in the saved state.
+        steps: How many steps it has.
         senses: `voltage` (volts across `port`), `kvar` (into the monitored terminal), `current`
             (amperes in its first conductor), or `other`, which may rest in any state.
         element, conductors: The monitored terminal: a position in `PhaseFeeder.elements`, and
@@ -175,6 +176,7 @@ class SwitchedCapacitor:
     on: float
     off: float
     override_v: tuple[float, float] | None = None
+    steps: int = 1
 
 
 class Wiring(NamedTuple):

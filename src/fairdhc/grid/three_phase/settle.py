@@ -1,0 +1,141 @@
+"""Solve the ports' equations, and let regulators and switched capacitors come to rest."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.parts import GROUND, Complexes, SwitchedCapacitor
+from fairdhc.grid.three_phase.ports import Ports
+from fairdhc.grid.three_phase.terms import Terms, currents
+
+_ITERATIONS = 300
+_MOVES = 100
+
+
+def solve_flow(
+    ports: Ports,
+    terms: Terms,
+    amounts: Floats,
+    start: Complexes | None = None,
+    tolerance: float = 1e-11,
+) -> tuple[Complexes, Complexes]:
+    """(case, port) currents and voltages, by fixed-point iteration; NaN where that fails."""
+    z = np.tile(ports.z_saved, (len(amounts), 1)) if start is None else start
+    x, change = z, np.zeros(len(z))
+    for _ in range(_ITERATIONS):
+        x = currents(terms, amounts, z)
+        z, before = ports.forward(x), z
+        change = np.abs(z - before).max(axis=1, initial=0.0)
+        if not (change > tolerance).any():
+            break
+    failed = ~(change <= max(tolerance, 1e-8))
+    x[failed] = z[failed] = np.nan
+    return x, z
+
+
+class Taps(NamedTuple):
+    """The regulators' settings as arrays. The band is over its middle, as the sensed voltage is."""
+
+    saved: Floats
+    least: Floats
+    most: Floats
+    step: Floats
+    half_band: Floats
+    sign: Floats
+    most_steps: Floats
+
+    def turns(self, kappa: Floats) -> Floats:
+        """The taps in per unit."""
+        return np.asarray(self.saved / (1 - kappa))
+
+    def kappa(self, turns: Floats) -> Floats:
+        """The inverse of `turns`."""
+        return np.asarray(1 - self.saved / turns)
+
+
+@lru_cache(maxsize=4)
+def taps_of(ports: Ports) -> Taps:
+    """The settings of the feeder's regulators."""
+    rows = [
+        (r.tap, r.tap_min, r.tap_max, r.tap_step, (r.high_v - r.low_v) / (r.high_v + r.low_v))
+        + (1 if r.raises else -1, 0 if r.unsupported else r.most_steps)
+        for r in ports.feeder.regulators
+    ]
+    return Taps(*np.array(rows, float).reshape(-1, 7).T.copy())
+
+
+@lru_cache(maxsize=4)
+def monitors_of(ports: Ports) -> list[tuple[Complexes, Complexes]]:
+    """What each capacitor's control sees, as `Ports.responses`, in volts and amperes.
+
+    First is the voltage across its port, then each monitored conductor's voltage and current.
+    """
+    found = []
+    for capacitor in ports.feeder.capacitors:
+        readings = [ports.across(capacitor.port, 1)]
+        for conductor in capacitor.conductors:
+            node = ports.feeder.elements[capacitor.element].nodes[conductor]
+            readings += [ports.across((node, GROUND), 1)]
+            readings += [ports.current(capacitor.element, conductor, 1)]
+        found.append(ports.responses(readings))
+    return found
+
+
+def wanted(capacitor: SwitchedCapacitor, value: Floats, volts: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest wish of a control: 1 for on, -1 for off and 0 to stay.
+
+    Each argument holds the least and the greatest that the control may see.
+    """
+    sign = -1 if capacitor.senses == "voltage" else 1
+    wish = 1.0 * (sign * value > sign * capacitor.on) - (sign * value < sign * capacitor.off)
+    if capacitor.senses == "other":
+        wish = np.zeros_like(value)
+    least, most = np.minimum(*wish), np.maximum(*wish)
+    if capacitor.override_v:
+        low, high = capacitor.override_v
+        least = np.where(volts[1] < low, 1, np.where(volts[1] > high, -1, least))
+        most = np.where(volts[0] > high, -1, np.where(volts[0] < low, 1, most))
+    return least, most
+
+
+def settle(ports: Ports, terms: Terms, amounts: Floats) -> tuple[Complexes, Complexes]:
+    """Move the controls in (case, amount) `amounts` until they rest; give `solve_flow`'s result.
+
+    As in OpenDSS, a regulator outside its band goes seven tenths of the way to its middle at a
+    time. Capacitors switch once the taps rest. Controls that hunt stay where they are last.
+    """
+    taps = taps_of(ports)
+    x, z = solve_flow(ports, terms, amounts)
+    moving = np.arange(len(amounts) if ports.amounts > ports.closed.start else 0)
+    for _ in range(_MOVES):
+        if not len(moving):
+            break
+        now = amounts[moving]
+        error = np.nan_to_num(1 - np.abs(z[np.ix_(moving, ports.sensed)]))
+        steps = np.maximum(np.trunc(0.7 * np.abs(np.round(error / taps.step))), 1)
+        steps = np.minimum(steps, taps.most_steps) * (np.abs(error) > taps.half_band)
+        before = taps.turns(now[:, ports.taps])
+        turns = before + taps.sign * np.sign(error) * steps * taps.step
+        turns = np.clip(turns, np.minimum(taps.least, before), np.maximum(taps.most, before))
+        tapped = (np.abs(turns - before) > 1e-9).any(axis=1)
+        now[tapped, ports.taps] = taps.kappa(turns[tapped])
+        for i, capacitor in enumerate(ports.feeder.capacitors):
+            idle, response = monitors_of(ports)[i]
+            seen = idle + x[moving] @ response.T
+            volts = value = np.abs(seen[:, 0])
+            if capacitor.senses == "kvar":
+                value = (seen[:, 1::2] * seen[:, 2::2].conj()).imag.sum(axis=1) / 1e3
+            elif capacitor.senses == "current":
+                value = np.abs(seen[:, 2])
+            wish = wanted(capacitor, np.stack([value] * 2), np.stack([volts] * 2))[0] * ~tapped
+            state = now[:, ports.closed.start + i]
+            state[:] = np.clip(state + wish / capacitor.steps, 0, 1)
+        changed = (now != amounts[moving]).any(axis=1)
+        amounts[moving] = now
+        moving = moving[changed]
+        x[moving], z[moving] = solve_flow(ports, terms, amounts[moving], z[moving])
+    return x, z
