@@ -60,7 +60,9 @@ def script_of_net(
         )
     case = case_of(pp, net, path, notes)
     coupled(case, path)  # refuses coupled substations that differ
-    buses, branches = list(case.buses.values()), [link.branch for link in case.links]
+    buses = list(case.buses.values())
+    # An arm of the star that stands for three windings may have a negative resistance.
+    branches = [link.branch for link in case.links if link.kind != "trafo3w"]
     script = script_of(path.name, buses, branches, net.sn_mva, notes, hz=net.f_hz)
     script.coordinates = {case.names[i]: xy for i, xy in places.items() if i in case.names}
 

@@ -25,7 +25,7 @@ _TAIL = 0.01
 _WINDING = r"(d|yn|y|zn|z)\d*"
 _NOTES = {
     "group": "Without a vector_group, the low side is taken as grounded and the high side as not",
-    "zero": "Without vk0_percent, the zero-sequence impedance is taken as the positive-sequence one",
+    "zero": "Without vk0_percent, the impedance is taken as the same in every sequence",
     "shift": "A shift_degree that its windings cannot have is rounded to one that they can",
     "control": "The tap controller watches one phase, where pandapower's watches the mean",
 }
@@ -231,8 +231,8 @@ class Transformers:
         ):
             raise self._error(
                 link,
-                f"controller {control.number} needs a tap changer of type Ratio with even steps and "
-                "no angle; set it out of service to keep the saved tap.",
+                f"controller {control.number} needs a tap changer of type Ratio with even steps "
+                "and no angle; set it out of service to keep the saved tap.",
             )
         span = max(ends) - min(ends)
         count = span / (control.high_pu - control.low_pu) * 2 if control.continuous else span / step

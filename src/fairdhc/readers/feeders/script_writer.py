@@ -117,7 +117,7 @@ class Script:
         text = (
             f"phases={len(phases)} bus1={self._at(start, phases)} bus2={self._at(end, phases)} "
             f"rmatrix={_triangle(ohms.real)} xmatrix={_triangle(ohms.imag)} "
-            f"cmatrix={_triangle(nanofarads)} normamps={rating_a if rating_a < math.inf else 0:.15g}"
+            f"cmatrix={_triangle(nanofarads)} normamps={_or_zero(rating_a):.15g}"
         )
         self.add("Line", label, [start, end], text, phases, (rating_a, rating_a))
 
@@ -143,7 +143,7 @@ class Script:
             )
         floats = any(winding.delta or 4 in winding.nodes for winding in windings)
         text += f" ppm_antifloat={int(floats)}"
-        text += f" normhkva={rated_kva if rated_kva < math.inf else 0:.15g}"
+        text += f" normhkva={_or_zero(rated_kva):.15g}"
         ratings = (first.rating_a, second.rating_a)
         return self.add("Transformer", label, [first.bus, second.bus], text, phases, ratings)
 
@@ -250,10 +250,10 @@ class Script:
             name = f"{part.name.partition('.')[0]}.{part.label}"
             return replace(found, name=name, rating_a=tuple(ratings))
 
-        def devices(found: Sequence[Device]) -> tuple[Device, ...]:
-            labels = self._distinct(parts[one.element.lower()].label.lower() for one in found)
+        def devices(kind: str, found: Sequence[Device]) -> tuple[Device, ...]:
+            labels = self._distinct(parts[f"{kind}.{one.name}"].label.lower() for one in found)
             return tuple(
-                replace(one, name=label, solar=one.element.lower() in self._solar)
+                replace(one, name=label, solar=f"{kind}.{one.name}" in self._solar)
                 for one, label in zip(found, labels, strict=True)
             )
 
@@ -264,8 +264,8 @@ class Script:
             buses=buses,
             script_buses=() if self._own_names else built.buses,
             elements=tuple(map(element, built.elements)),
-            loads=devices(built.loads),
-            generators=devices(built.generators),
+            loads=devices("load", built.loads),
+            generators=devices("generator", built.generators),
             coordinates=places if self.coordinates else (),
         )
         if not self._own_names and hasattr(named, "script_elements"):
@@ -346,6 +346,10 @@ class Script:
         real = {name: bus for bus, name in self._buses.items()}
         real |= {part.name.partition(".")[2]: part.label for part in self._parts}
         return re.sub(r"\b[be]_\d+\b", lambda found: real.get(found[0], found[0]), text)
+
+
+def _or_zero(rating: float) -> float:
+    return rating if rating < math.inf else 0.0
 
 
 def _pair(value: complex) -> str:

@@ -74,14 +74,15 @@ def script() -> Script:
 def _regulator(circuit: Script) -> None:
     """Two units, across AB and CB, with B in common.
 
-    The published compensator settings are those on the dials: from neutral they lead to the
-    published taps, 7 and 4. OpenDSS's example turns them by 30 degrees, which does not.
+    The published compensator settings are those on the dials: with them the published taps are
+    at rest. OpenDSS's example turns them by 30 degrees, which moves the second tap up.
     """
     circuit.line("common", "799", "799r", np.array([[1e-5 + 0j]]), phases=[2])
-    for name, phase in (("ab", 1), ("cb", 3)):
+    for name, phase, step in (("ab", 1, 7), ("cb", 3, 4)):
         windings = (
             f"phases=1 windings=2 buses=[799.{phase}.2 799r.{phase}.2] conns=[delta delta] "
-            f"kvs=[{_KV} {_KV}] kvas=[2000 2000] xhl=0.001 %loadloss=0.0001 normhkva=0"
+            f"kvs=[{_KV} {_KV}] kvas=[2000 2000] xhl=0.001 %loadloss=0.0001 normhkva=0 "
+            f"taps=[1 {1 + 0.00625 * step}]"
         )
         circuit.add("Transformer", f"regulator_{name}", ["799", "799r"], windings, [phase])
         control = (
