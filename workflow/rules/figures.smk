@@ -7,8 +7,8 @@ from fairdhc.exhibits.plan import plan_exhibits
 from fairdhc.exhibits.spec import discover
 
 with checked():
-    FIGURES = plan_exhibits("figures", config)
-    TABLES = plan_exhibits("tables", config)
+    FIGURES = plan_exhibits("figures", config, three_phase=THREE_PHASE)
+    TABLES = plan_exhibits("tables", config, three_phase=THREE_PHASE)
 
 LEFT_OUT = [
     f"{plan.name} is left out: {plan.note}."

@@ -16,7 +16,8 @@ with checked():
         figures=FIGURES,
         tables=TABLES,
         paper=is_paper_study(config, schema=load_schema(ROOT / "config/schema"), locate=resolve),
-        own_feeder=OWN_FEEDER,
+        own_feeder=config["feeder"]["source"].lower() not in ("ieee37", "four_bus"),
+        three_phase=THREE_PHASE,
         stand_ins=STAND_INS,
     )
 

@@ -65,7 +65,14 @@ def phase_voltages(
 
     def voltages(der_mw: Floats) -> Floats:
         flow = phase_flow(
-            feeder, mw, demand.mvar, **generation, nodes=nodes, der_mw=der_mw, q_per_p=q_per_p
+            feeder,
+            mw,
+            demand.mvar,
+            **generation,
+            nodes=nodes,
+            der_mw=der_mw,
+            q_per_p=q_per_p,
+            controls=settings.controls,
         )
         volts = np.pad(flow.volts, ((0, 0), (0, 1)))  # the last is ground
         pu = np.abs(volts[:, one] - volts[:, other]) / base_v

@@ -46,11 +46,11 @@ class Layout:
 
 
 def layout_of(feeder: Feeder | PhaseFeeder) -> Layout:
-    """Use the feeder's coordinates if most buses have them, and else lay it out as a tree."""
+    """Use the coordinates if a third of the buses have them, and else lay out a tree."""
     tree = Tree.of(feeder)
     places = np.array(getattr(feeder, "coordinates", ()), float).reshape(-1, 2)
     known = np.isfinite(places).all(axis=1)
-    if 2 * len(np.unique(places[known], axis=0)) > len(feeder.buses):
+    if 3 * len(np.unique(places[known], axis=0)) > len(feeder.buses):
         # A bus without a place takes that of a bus that it feeds, or else that of its parent.
         fed = [
             (bus, feeder.parent[bus]) for bus in np.argsort(tree.rank) if feeder.parent[bus] >= 0

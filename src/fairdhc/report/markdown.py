@@ -13,21 +13,24 @@ from fairdhc.store import atomic
 _OPENING = """\
 # Reproduction of the paper
 
-The workflow writes this page from the default study, so do not edit it. To renew it:
+The workflow writes this page from the default study, and a script adds the section on the
+unbalanced feeder, so do not edit it. To renew it:
 
 ```sh
 ./run snakemake --cores all && cp results/reproduction.md docs/
+./run python scripts/unbalanced_ieee37.py >> docs/reproduction.md
 ```"""
 
 
 def write_reproduction(study: Study, path: Path) -> None:
     """Write the report's last section as Markdown."""
-    parts = [_OPENING, *map(_markdown, comparison(study))]
+    parts = [_OPENING, *map(markdown, comparison(study))]
     with atomic(path) as partial:
         partial.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
 
-def _markdown(block: Block) -> str:
+def markdown(block: Block) -> str:
+    """Write one block."""
     match block:
         case Heading(text):
             return f"## {_plain(text)}"

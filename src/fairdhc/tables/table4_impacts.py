@@ -3,7 +3,7 @@
 import xarray as xr
 
 from fairdhc.analysis import Finance, Region, evaluate
-from fairdhc.analysis.study import export_limit, solar_profile, with_percentages
+from fairdhc.analysis.study import pv_limit, solar_profile, with_percentages
 from fairdhc.analysis.variables import column_name
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.finance import finance_words
@@ -86,7 +86,7 @@ def _totals(context: Context, study: xr.Dataset, scenario: str) -> xr.Dataset:
     moer = context.data["moer"][region]["moer"].values
     with context.data["cubes"][scenario] as cube:
         nodes = evaluate(
-            export_limit(cube),
+            pv_limit(cube),
             solar_profile(solar_of(context.data["solar"]), cube),
             study["node_base_capacity"].values,
             step_minutes=float(study.attrs["step_minutes"]),

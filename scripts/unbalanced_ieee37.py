@@ -1,0 +1,115 @@
+"""Print the last section of docs/reproduction.md: the paper's capacity on the real IEEE-37.
+
+./run python scripts/unbalanced_ieee37.py >> docs/reproduction.md
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from fairdhc.capacity import SCENARIOS, Envelope, Settings, hosting_capacity
+from fairdhc.exhibits.words import number
+from fairdhc.grid import Feeder, PhaseFeeder, builtin_feeder
+from fairdhc.grid.three_phase.parts import CONSTANT_POWER
+from fairdhc.notes import limit_name
+from fairdhc.readers.feeders import read_feeder
+from fairdhc.readers.feeders.opendss import from_script
+from fairdhc.report.blocks import Block, Grid, Heading, Text
+from fairdhc.report.markdown import markdown
+
+PAPER = builtin_feeder("ieee37")
+SHOWN = {"s1": "Scenario 1", "s3": "Scenario 3", "s1f2": "Scenario 1-F2"}
+THIRD = 1 / 3
+# The published substation transformer, in percent on its own 2,500 kVA.
+SOURCE = "edit transformer.substation xhl=8 %rs=[1 1]"
+
+
+def published(load_factor: float) -> PhaseFeeder:
+    """The built-in feeder."""
+    return read_feeder("ieee37_unbalanced", model="three-phase", load_factor=load_factor)
+
+
+def unrated(feeder: PhaseFeeder) -> PhaseFeeder:
+    """The feeder without any rating."""
+    elements = (replace(e, rating_a=(math.inf,) * len(e.nodes)) for e in feeder.elements)
+    return replace(feeder, elements=tuple(elements))
+
+
+def evened(feeder: PhaseFeeder) -> PhaseFeeder:
+    """The feeder with each load at constant power, and spread over all three pairs of phases."""
+    curves = {"mw_curve": CONSTANT_POWER, "mvar_curve": CONSTANT_POWER}
+    loads = (
+        replace(load, ports=feeder.wiring(feeder.buses[load.bus]).ports, **curves)
+        for load in feeder.loads
+    )
+    return replace(feeder, loads=tuple(loads))
+
+
+def ladder() -> Iterator[tuple[str, Feeder | PhaseFeeder, Settings]]:
+    """From the paper's model to the real feeder, one change at a time."""
+    script = published(1.0).script
+    lines = [line for line in script if "regcontrol" not in line and " taps=" not in line]
+    neutral = unrated(from_script(lines, "ieee37", load_factor=THIRD))
+    yield "1. The paper's model and method", PAPER, Settings(guarantee=False)
+    yield "2. Certified and refined", PAPER, Settings(refine=True)
+    yield "3. The real cables, on three phases", evened(neutral), Settings()
+    yield "4. The real, unbalanced loads", neutral, Settings()
+    yield "5. The regulator, acting", unrated(published(THIRD)), Settings()
+    yield "6. The ratings: the feeder as published", published(THIRD), Settings()
+    weak = from_script([*script, SOURCE], "ieee37", load_factor=THIRD)
+    yield "7. Row 6 behind the substation transformer", weak, Settings()
+    yield "8. Row 6 at the full published load", published(1.0), Settings()
+
+
+def bound_by(feeder: Feeder | PhaseFeeder, found: Envelope) -> str:
+    """Name the limit that holds export back most."""
+    if found.binding_place is None:
+        return limit_name(found.binding[0], feeder.buses[found.binding_bus[0]])
+    return limit_name(found.binding[0], found.places[found.binding_place[0]], phases=True)
+
+
+def section() -> list[Block]:
+    """Solve each row, and put the result in words."""
+    totals, rows = [], []
+    for name, feeder, settings in ladder():
+        found = [
+            hosting_capacity(feeder, PAPER.leaves, SCENARIOS[key], settings=settings)
+            for key in SHOWN
+        ]
+        if settings.guarantee and not all(each.certified.all() for each in found):
+            raise SystemExit(f"{name}: the limits are not certified")
+        totals.append([float(each.export_limit_mw.sum()) for each in found])
+        pairs = zip(totals[-1], totals[0], strict=True)
+        cells = [f"{number(own, 2)} ({own / paper:.0%})" for own, paper in pairs]
+        rows.append([name, *cells, bound_by(feeder, found[0]).removeprefix("the ")])
+
+    def left(row: int) -> str:
+        shares = [own / paper for own, paper in zip(totals[row - 1], totals[0], strict=True)]
+        return f"{100 * min(shares):.0f} to {max(shares):.0%}"
+
+    answer = (
+        f"On IEEE-37 as it is published, the certified export is {left(6)} of what the paper's "
+        f"model gives at the same load, and {left(8)} at the feeder's full load."
+    )
+    basis = (
+        "The paper's feeder is one conductor at 4.8 kV with a third of each spot load. As 4.8 kV "
+        "is the real feeder's voltage between phases, that is the circuit of a balanced "
+        "three-phase feeder at a third of its load, so we compare the paper's MW with the sum over "
+        "all three phases. Reading them as one phase's, and tripling them, would describe a "
+        "feeder of 8.3 kV."
+    )
+    caption = (
+        "Total export limit in MW at one snapshot, and its share of row 1. All rows have a DER at "
+        f"each of the paper's {len(PAPER.leaves)} leaves, spread evenly over the phases, and "
+        "limits of 0.95 to 1.05 pu. Up to row 6, each adds one change to the row before, so what "
+        "a change costs depends on their order. Row 3 takes the cables' full impedance matrices "
+        "in place of phase A's self impedance. Row 7 adds the 2% + j8% on 2,500 kVA, but no "
+        "rating, of the transformer ahead of bus 799, which the other rows hold at 1 pu."
+    )
+    header = ["Feeder", *SHOWN.values(), "What binds in Scenario 1"]
+    table = Grid("unbalanced", header, rows, caption, prose=True)
+    return [Heading("The feeder as it really is"), Text(answer), Text(basis), table]
+
+
+if __name__ == "__main__":
+    print("\n" + "\n\n".join(map(markdown, section())))
