@@ -2,17 +2,15 @@
 
 import os
 import random
-import sys
 from contextlib import chdir
 
 import numpy as np
+import opendssdirect as dss
 import pytest
 
 from fairdhc.errors import InputError
 from fairdhc.grid import power_flow
 from fairdhc.readers.feeders import opendss
-
-dss = pytest.importorskip("opendssdirect")
 
 HEAD = """Clear
 New Circuit.town basekv=69 pu=1.02 bus1=grid MVAsc3=900 MVAsc1=800
@@ -96,6 +94,7 @@ def test_a_balanced_feeder_matches_opendss(tmp_path):
     assert gaps(feeder, BALANCED)[1] < 1e-7
     notes = " ".join(feeder.warnings)
     assert "unbalanced" not in notes
+    assert not feeder.reduced
     assert all(word in notes for word in ("RegControl", "depend on voltage", "generation"))
     rating = dict(zip(feeder.buses, feeder.rating_pu * feeder.base_mva, strict=True))
     assert rating["c"] == pytest.approx(0.3 * 12.47 * 3**0.5, rel=1e-3)
@@ -108,7 +107,8 @@ def test_an_unbalanced_feeder_states_its_error(tmp_path):
     mean, single = gaps(feeder, UNBALANCED)
     assert (mean, single) == pytest.approx((0.011, 0.014), abs=5e-4)  # as in docs/feeders.md
     assert f"{single:.4f} pu" in feeder.warnings[0]
-    assert "balanced model only" in feeder.warnings[0]
+    assert "not certified" in feeder.warnings[0]
+    assert feeder.reduced
 
 
 def test_a_single_phase_lateral_carries_all_its_power_on_one_conductor(tmp_path):
@@ -188,9 +188,3 @@ def test_damaged_scripts_end_in_a_feeder_or_a_message(tmp_path):
             assert "master.dss" in str(error)
             outcomes.add(False)
     assert outcomes == {True, False}
-
-
-def test_a_missing_library_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "opendssdirect", None)
-    with pytest.raises(InputError, match=r"pip install .opendssdirect.*run --extras"):
-        opendss.read(write(tmp_path, ""))

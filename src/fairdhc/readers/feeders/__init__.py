@@ -16,8 +16,9 @@ from fairdhc.readers.text import check_file, open_bytes
 
 if TYPE_CHECKING:
     from fairdhc.grid import Feeder, PhaseFeeder
+    from fairdhc.readers.feeders.shape import Shape
 
-__all__ = ["feeder_files", "read_feeder"]
+__all__ = ["feeder_files", "load_shapes", "read_feeder"]
 
 MODELS = ("auto", "balanced", "three-phase")
 
@@ -125,8 +126,15 @@ def _scaled(feeder: Feeder, factor: float) -> Feeder:
     return replace(feeder, load_mw=feeder.load_mw * factor, load_mvar=feeder.load_mvar * factor)
 
 
+def load_shapes(source: str | Path) -> dict[str, Shape]:
+    """The shapes that the feeder's devices follow, by `Device.shape`. Only OpenDSS has any."""
+    if _format(source, None) != "opendss":
+        return {}
+    return dict(_module("opendss").shapes(Path(source).expanduser()))
+
+
 def feeder_files(source: str | Path, loads: str | Path | None = None) -> list[Path]:
-    """Every file that `read_feeder` would read; none for a built-in feeder."""
+    """Every file that `read_feeder` and `load_shapes` would read; none for a built-in feeder."""
     form = _format(source, loads)
     if form == "builtin":
         return []

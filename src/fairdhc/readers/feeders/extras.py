@@ -7,7 +7,7 @@ from typing import Any
 from fairdhc.errors import InputError
 
 # As in pyproject.toml. Named outright, they install wherever fairdhc itself came from.
-_PACKAGES = {"pandapower": "pandapower>=3.1", "opendss": "opendssdirect.py>=0.9"}
+_PACKAGES = {"pandapower": "pandapower>=3.1"}
 
 
 def library(module: str, extra: str, path: Path) -> Any:

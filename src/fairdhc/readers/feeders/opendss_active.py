@@ -13,6 +13,7 @@ Node = tuple[str, int]
 
 PASSIVE = ("line", "transformer", "autotrans", "reactor", "capacitor", "fault")
 GENERATING = ("generator", "pvsystem", "storage")
+SHAPE_KEYS = ("yearly", "daily", "duty")
 PROTECTING = ("fuse", "relay", "recloser", "swtcontrol")
 
 
@@ -49,6 +50,14 @@ def numbers(dss: Any, key: str) -> list[float]:
 def is_on(dss: Any, key: str) -> bool:
     """A property that is yes or no."""
     return text(dss, key).startswith(("y", "t"))
+
+
+def shape(dss: Any) -> str:
+    """The name of the shape that a load or generator follows; empty if none."""
+    kind = dss.CktElement.Name().partition(".")[0].lower()
+    if kind == "storage" or (kind != "pvsystem" and text(dss, "status") == "fixed"):
+        return ""
+    return next(filter(None, (text(dss, key) for key in SHAPE_KEYS)), "")
 
 
 def complexes(parts: Any) -> Complexes:

@@ -39,7 +39,7 @@ class Network(NamedTuple):
 
 
 def bank(dss: Any, name: str, saved: Complexes, place: str) -> Bank:
-    """The active capacitor, whose steps are all on; `saved` is its admittance in the saved state."""
+    """The active capacitor, with all steps on; `saved` is its admittance in the saved state."""
     nodes, phases, full = active.nodes(dss), dss.CktElement.NumPhases(), active.admittance(dss)
     width = dss.CktElement.NumConductors()
     delta = active.text(dss, "conn").startswith(("d", "ll"))

@@ -53,10 +53,6 @@ def _is_open(dss: Any, place: str) -> bool:
     return True
 
 
-def _shape(dss: Any) -> str:
-    return next(filter(None, (active.text(dss, key) for key in ("yearly", "daily", "duty"))), "")
-
-
 def _rounded(kva: complex) -> complex:
     """Without the rounding errors of the way from kW to the engine's values and back."""
     digits = 11 - math.floor(math.log10(abs(kva))) if abs(kva) > 0 else 0
@@ -90,10 +86,25 @@ def pinned_load(session: Session, name: str) -> Pinned | None:
             "earth a neutral with a Reactor."
         )
     command = f'edit "{name}" kw={kva.real!r} kvar={kva.imag!r} model={model} status=variable'
-    shape = "" if int(loads.Status()) == 1 else _shape(dss)
     ports = tuple((nodes[i], nodes[j]) for i, j in ends)
     smooth = model == 8 and extra[-1] > 0
+    shape = active.shape(dss)
+    if model == 2 and len(ends) == 3 and not delta and nodes[-1][1] and _is_lone(dss, nodes[-1]):
+        # A floating star of equal impedances is a delta.
+        ports = tuple((nodes[i], nodes[(i + 1) % 3]) for i in range(3))
+        volts *= math.sqrt(3)
+        command += f' conn=delta bus1="{_bus(nodes[:3])}"'
     return Pinned(name, name, ports, volts, kva, curves, shape, (command,), smooth)
+
+
+def _is_lone(dss: Any, node: Node) -> bool:
+    """Whether only one element reaches this node."""
+    kinds = ("vsource", "load", *active.PASSIVE, *active.GENERATING)
+    return sum(node in active.nodes(dss) for _ in active.each(dss, *kinds)) == 1
+
+
+def _bus(nodes: list[Node]) -> str:
+    return ".".join([nodes[0][0], *(str(node) for _, node in nodes)])
 
 
 def pinned_generator(
@@ -123,11 +134,11 @@ def pinned_generator(
     ports = tuple((nodes[i], nodes[j]) for i, j in ends)
     curves = generator_curves(model, vmin, vmax, delta and len(ends) == 1)
     element = f"Generator.{kind}_{name.partition('.')[2]}"
-    found = Pinned(name, element, ports, rated, 0j, curves, _shape(dss), ())
+    found = Pinned(name, element, ports, rated, 0j, curves, active.shape(dss), ())
     solved = -complex(np.sum(active.complexes(dss.CktElement.Powers())))
     mw, mvar = found.fractions(volts)
     kva = _rounded(complex(solved.real / mw, solved.imag / mvar)) if mw and mvar else 0j
-    bus = ".".join([nodes[0][0], *(str(node) for _, node in nodes)])
+    bus = _bus(nodes)
     define = (
         f'new "{element}" phases={len(ends)} conn={"delta" if delta else "wye"} bus1="{bus}" '
         f"kv={active.number(dss, 'kv')!r} model={model} vminpu={vmin!r} vmaxpu={vmax!r} "

@@ -14,6 +14,7 @@ from fairdhc.errors import InputError
 from fairdhc.readers.feeders import opendss_active as active
 from fairdhc.readers.feeders import opendss_bases as bases
 from fairdhc.readers.feeders.opendss_script import Statement, unquoted
+from fairdhc.readers.feeders.opendss_shapes import Shapes
 
 MAX_SOLVES = 100
 MAX_BUSES = 100_000
@@ -66,11 +67,12 @@ class Session:
         self._options = [executive.Option(i + 1).lower() for i in range(executive.NumOptions())]
         self._classes = [name.lower() for name in self.dss.Basic.Classes()]
         self._properties: dict[str, list[str]] = {}
-        self._active, self._solves, self._levels_set = "", 0, False
+        self._active, self._solves, self._solving, self._levels_set = "", 0, True, False
         self.script: list[str] = []
         self.notes: dict[str, None] = {}
         self.rated: set[str] = set()
         self.positive_sequence = False
+        self.shapes = Shapes()
 
     def note(self, warning: str) -> None:
         """Add a warning, once."""
@@ -78,7 +80,7 @@ class Session:
 
     def run(self, statements: Callable[[], Iterable[Statement]]) -> None:
         """Carry out the script, then let its controls settle in a snapshot of full accuracy."""
-        self._build(statements())
+        self.build(statements())
         dss = self.dss
         hertz = {dss.Solution.Frequency(), *(source.Frequency() for source in dss.Vsources)}
         if len(hertz) == 2 and 60 in hertz:  # OpenDSS would solve it to zero volts
@@ -86,7 +88,7 @@ class Session:
             self.script.clear()
             self.send("clear")
             self.send(f"set defaultbasefrequency={meant!r}")
-            self._build(statements())
+            self.build(statements())
             self.note(f"Only a part of the circuit is set to {meant:g} Hz; all is read at that.")
         for _, name in active.each(dss, "vsource"):
             if abs(active.number(dss, "frequency") - dss.Solution.Frequency()) > 1e-3:
@@ -104,10 +106,11 @@ class Session:
             self.converge()
         self._set_bases(nominal, solved=True)
 
-    def _build(self, statements: Iterable[Statement]) -> None:
-        self._solves = 0
-        for place, pairs in statements:
-            self._statement(place, pairs)
+    def build(self, statements: Iterable[Statement], *, solving: bool = True) -> None:
+        """Carry out the script."""
+        self._solves, self._solving = 0, solving
+        for statement in statements:
+            self._statement(statement)
         if not self.dss.Basic.NumCircuits():
             raise InputError(
                 f"{self.path}: it defines no circuit; name the file with `New Circuit`."
@@ -175,20 +178,21 @@ class Session:
             cause = " ".join(str(error).split())[:300]
             raise InputError(f"{place}: OpenDSS reports: {cause}") from None
 
-    def _statement(self, place: str, pairs: list[tuple[str, str]]) -> None:
+    def _statement(self, statement: Statement) -> None:
+        place, pairs, _ = statement
         (name, word), rest = pairs[0], pairs[1:]
         if name:  # class.element.property=value
             target, _, key = name.rpartition(".")
-            self._edit("edit", target or self._active, [(key, word), *rest], place)
+            self._edit("edit", target or self._active, [(key, word), *rest], statement)
             return
         command = _spelt(word.lower(), self._commands) or word.lower()
         if command in ("new", "edit", "batchedit", "select"):
-            self._edit(command, unquoted(rest[0][1]) if rest else "", rest[1:], place)
+            self._edit(command, unquoted(rest[0][1]) if rest else "", rest[1:], statement)
         elif command in ("more", "m", "~"):
-            self._edit("edit", self._active, rest, place)
+            self._edit("edit", self._active, rest, statement)
         elif command in ("set", "solve"):
             self._set(rest, place)
-            if command == "solve":
+            if command == "solve" and self._solving:
                 self._solves += 1
                 if self._solves > MAX_SOLVES:
                     raise InputError(f"{place}: more than the limit of {MAX_SOLVES} solves.")
@@ -197,6 +201,7 @@ class Session:
                     self._solve(place)
         elif command in ("clear", "clearall"):
             self.send("clear", place)
+            self.shapes, self._levels_set = Shapes(), False
         elif command == "calcvoltagebases" and not self._levels_set:
             self.send("makebuslist", place)  # OpenDSS would choose among American levels
         elif command in _PASSED:
@@ -225,7 +230,8 @@ class Session:
             elif option == "mode" and not unquoted(value).lower().startswith("s"):
                 self.notes[f"Mode {value} is not run: the feeder is read as a snapshot."] = None
 
-    def _edit(self, command: str, target: str, pairs: list[tuple[str, str]], place: str) -> None:
+    def _edit(self, command: str, target: str, pairs: list[tuple[str, str]], at: Statement) -> None:
+        place = at.place
         kind, dot, element = target.partition(".")
         if not dot:
             kind, element = self._active.partition(".")[0], target
@@ -236,15 +242,19 @@ class Session:
         if kind in _METERS or command == "select":
             return
         names = self._names("vsource" if kind == "circuit" else kind)
-        words, position = [], -1
+        words, settings, peaks, position = [], [], {}, -1
         for name, value in pairs:
             if name and (key := _spelt(name, names)):
                 position = names.index(key)
             elif name or (position := position + 1) >= len(names):
                 raise InputError(f"{place}: a {kind} has no property {(name or value)[:40]!r}.")
             key = names[position]
-            if key == "useactual" and unquoted(value).lower().startswith(("y", "t")):
-                self.notes["Load shapes in kW are not read: loads keep their own kW."] = None
+            if kind == "loadshape" and value:
+                settings.append((key, value, at))
+            elif key in active.SHAPE_KEYS and kind in ("load", "generator"):
+                shape = unquoted(value).lower()
+                if (peak := self.shapes.peak(shape)) is not None:
+                    peaks[shape] = peak
             if kind in _SHAPES or key in _DROPPED or not value:
                 continue
             if key == "normamps" and kind == "reactor":
@@ -252,8 +262,15 @@ class Session:
             if key in _REFUSED:
                 raise InputError(f"{place}: {key} names a library or data file, which is not read.")
             words.append(f"{key}={_inline(value, place)}")
+        if kind == "loadshape":
+            self.shapes.edit(command, element, settings)
+        for shape, peak in peaks.items():  # a shape in kW sets the power of those who take it
+            stated = f"useactual=yes pmax={peak.real!r} qmax={peak.imag!r}"
+            self.send(f'edit "loadshape.{shape}" {stated}', place)
         if words or command == "new":
             self.send(" ".join([command, f'"{kind}.{element}"', *words]), place)
+        for shape in peaks:
+            self.send(f'edit "loadshape.{shape}" useactual=no', place)
 
     def _names(self, kind: str) -> list[str]:
         """A class's properties, in the order that settles abbreviations and unnamed values."""

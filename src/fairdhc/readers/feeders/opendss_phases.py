@@ -203,6 +203,13 @@ def _supplied(
         ends = _ends(device)
         phases = [one for one, _ in device.ports if one[1]] or ends
         if all(island.get(node) in fed for node in phases):
+            for bus, number in ends:
+                if positions[bus, number] not in earthed:
+                    raise InputError(
+                        f"{place}: no line or winding reaches its neutral, node {bus}.{number}. "
+                        "Earth it, or connect the element in delta; only a three-phase load of "
+                        "model 2 may float."
+                    )
             neutrals |= {island[node] for node in ends}
         elif device in state.loads and device.kva:
             bus, number = next(node for node in phases if island.get(node) not in fed)

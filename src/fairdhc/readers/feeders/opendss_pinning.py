@@ -1,4 +1,4 @@
-"""Write a settled circuit's state into its script, so that one solve of the script returns to it."""
+"""Write a settled circuit's state into its script, so that one solve returns to it."""
 
 from typing import NamedTuple
 

@@ -14,19 +14,22 @@ from fairdhc.readers.feeders.opendss_circuit import Circuit, extract, needs_phas
 from fairdhc.readers.feeders.opendss_engine import Session
 from fairdhc.readers.feeders.opendss_phases import phase_feeder
 from fairdhc.readers.feeders.opendss_script import Statement
+from fairdhc.readers.feeders.shape import Shape
 
 MAX_SECONDS = 600
 _MARK = "at statement "
 
-Outcome = Circuit | PhaseFeeder
+Outcome = Circuit | PhaseFeeder | dict[str, Shape]
 
 
 def solved(script: list[Statement], path: Path, model: str, load_factor: float) -> Outcome:
     """Run the statements of the script at `path`.
 
     The result is a circuit to reduce where `model` is balanced, or is auto and nothing in the
-    circuit needs three phases.
+    circuit needs three phases. The `model` "shapes" asks for the load shapes in use instead.
     """
+    folders = {s.folder: s.folder and s.folder.absolute() for s in script}
+    script = [s._replace(folder=folders[s.folder]) for s in script]
     with tempfile.TemporaryDirectory() as scratch:
         try:
             done = subprocess.run(
@@ -61,10 +64,14 @@ def _announced(script: list[Statement]) -> Iterator[Statement]:
     print(_MARK, flush=True)
 
 
-def _outcome(session: Session, model: str) -> Outcome:
+def _outcome(session: Session, script: list[Statement], model: str) -> Outcome:
+    if model == "shapes":
+        session.build(_announced(script), solving=False)
+        return session.shapes.in_use(session.dss)
+    session.run(lambda: _announced(script))
     if model == "balanced" or (model == "auto" and session.positive_sequence):
         return extract(session)
-    if model == "auto" and not any(session.controls()):
+    if model == "auto" and not session.controls():
         circuit = extract(session)
         if not needs_phases(circuit):
             return circuit
@@ -79,8 +86,7 @@ def _main() -> None:
     outcome: Outcome | str
     try:
         session = Session(dss, path, load_factor)
-        session.run(lambda: _announced(script))
-        outcome = _outcome(session, model)
+        outcome = _outcome(session, script, model)
     except InputError as error:
         outcome = str(error)
     except dss.DSSException as error:

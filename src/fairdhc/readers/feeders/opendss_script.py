@@ -20,10 +20,14 @@ _QUOTES = dict(zip("\"'([{", "\"')]}", strict=True))
 
 
 class Statement(NamedTuple):
-    """One line: where it stands, and its (lower-case name or "", value) pairs."""
+    """One line: where it stands, and its (lower-case name or "", value) pairs.
+
+    `folder` is where the files that it names are sought; None if it may name none.
+    """
 
     place: str
     pairs: list[tuple[str, str]]
+    folder: Path | None = None
 
 
 def unquoted(value: str) -> str:
@@ -51,7 +55,7 @@ def statements(path: Path, files: list[Path]) -> Iterator[Statement]:
                 in_comment = "*/" not in line
                 continue
             place = f"{file}, line {number}"
-            if not (pairs := _pairs(line)):
+            if not (pairs := split(line)):
                 continue
             word = "" if pairs[0][0] else pairs[0][1].lower()
             if len(word) > 2 and ("redirect".startswith(word) or "compile".startswith(word)):
@@ -64,7 +68,7 @@ def statements(path: Path, files: list[Path]) -> Iterator[Statement]:
                     files.append(target)
                 folder = target.parent if word[0] == "c" else folder
             else:
-                yield Statement(place, pairs)
+                yield Statement(place, pairs, folder)
 
     return walk(path, ())
 
@@ -72,12 +76,11 @@ def statements(path: Path, files: list[Path]) -> Iterator[Statement]:
 def inline_statements(lines: Sequence[str], name: str) -> list[Statement]:
     """The statements of a script that is in no file, and so can name none."""
     numbered = enumerate("\n".join(lines).splitlines(), 1)
-    return [
-        Statement(f"{name}, line {n}", pairs) for n, line in numbered if (pairs := _pairs(line))
-    ]
+    return [Statement(f"{name}, line {n}", pairs) for n, line in numbered if (pairs := split(line))]
 
 
-def _pairs(line: str) -> list[tuple[str, str]]:
+def split(line: str) -> list[tuple[str, str]]:
+    """A line's (lower-case name or "", value) pairs."""
     pairs: list[tuple[str, str]] = []
     previous = ""
     for match in _TOKEN.finditer(re.sub(r"^\s*~", "~ ", line.replace("\x1a", "").strip())):
@@ -99,18 +102,21 @@ def _pairs(line: str) -> list[tuple[str, str]]:
     return pairs
 
 
+def locate(folder: Path, name: str) -> Path | None:
+    """The file as Windows would find it: with either slash, in any letter case."""
+    found = folder
+    try:
+        for part in Path(name.replace("\\", "/")).parts:
+            if not (found / part).exists() and found.is_dir():
+                alike = (p.name for p in found.iterdir() if p.name.lower() == part.lower())
+                part = min(alike, default=part)
+            found = found / part
+        return found if found.is_file() else None
+    except (OSError, ValueError):
+        return None
+
+
 def _find(folder: Path, name: str, place: str) -> Path:
-    """The file as Windows would find it: either slash, any letter case, `.dss` optional."""
-    for spelling in (name, f"{name}.dss"):
-        found = folder
-        try:
-            for part in Path(spelling.replace("\\", "/")).parts:
-                if not (found / part).exists() and found.is_dir():
-                    alike = (p.name for p in found.iterdir() if p.name.lower() == part.lower())
-                    part = min(alike, default=part)
-                found = found / part
-            if found.is_file():
-                return found
-        except (OSError, ValueError):
-            break
-    raise InputError(f"{place}: the file {name!r} that it redirects to does not exist.")
+    if not (found := locate(folder, name) or locate(folder, f"{name}.dss")):
+        raise InputError(f"{place}: the file {name!r} that it redirects to does not exist.")
+    return found

@@ -1,0 +1,43 @@
+"""A feeder file's own course of a load or generator over time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.parts import Device
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shape:
+    """Values at even steps. The first covers the first step from midnight, and they repeat.
+
+    Attributes:
+        p, q: Multipliers of a device's active and reactive power. `q` is None if there are none.
+        actual: Whether they are kW and kvar instead. A PV system takes them as multipliers anyway.
+        inverters: For each PV system that follows it, by name: the MW of its array at a value of
+            1, and the most that its inverter passes.
+    """
+
+    step_s: float
+    p: Floats
+    q: Floats | None = None
+    actual: bool = False
+    inverters: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def powers(self, device: Device, load_factor: float = 1.0) -> tuple[Floats, Floats]:
+        """The device's MW and Mvar at each step.
+
+        `load_factor` is the one that a load was read with; only values in kW still lack it.
+        """
+        ratio = device.mvar / device.mw if device.mw else 0.0
+        if device.solar:
+            array, most = self.inverters.get(device.name, (device.mw, np.inf))
+            mw = np.clip(self.p * array, 0, most)
+            return mw, np.minimum(mw, device.mw) * ratio
+        if not self.actual:
+            return self.p * device.mw, (self.p if self.q is None else self.q) * device.mvar
+        kvar = self.p * ratio if self.q is None else self.q
+        return self.p * load_factor / 1e3, kvar * load_factor / 1e3
