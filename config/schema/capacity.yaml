@@ -15,7 +15,8 @@ properties:
       source:
         description: >-
           The path of a MATPOWER case, pandapower JSON, an OpenDSS script, or tables (CSV, a
-          workbook or a folder); or a built-in feeder, `ieee37` or `four_bus`.
+          workbook or a folder); or a built-in feeder: `ieee37`, `four_bus`, or on three phases
+          `european_lv` and `ieee37_unbalanced`.
         type: string
         minLength: 1
         default: ieee37
@@ -23,23 +24,61 @@ properties:
         description: The path of the table of loads, where `source` is a table of lines.
         type: string
         default: ""
+      model:
+        description: >-
+          The network model. `auto` is three-phase where the file is unbalanced or has a loop or a
+          control, where the DERs are `customers`, or with `demand: feeder`.
+        enum: [auto, balanced, three-phase]
+        default: auto
+      load_factor:
+        description: >-
+          Multiplies the file's loads before its controls settle. A `demand` in units of power
+          takes their place whatever it is.
+        type: number
+        exclusiveMinimum: 0
+        maximum: 100
+        default: 1
       der_nodes:
-        description: Where DERs connect, as `leaves`, `loads` (every bus with load) or a list of buses.
+        description: >-
+          Where DERs connect: `leaves`, `loads` (every bus with load), `customers` (one for each
+          load, wired as it is), or a list of buses, customers and phases such as `671.2`.
         default: leaves
         anyOf:
-          - {type: string, enum: [leaves, loads]}
+          - {type: string, enum: [leaves, loads, customers]}
           - {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
+      vmin:
+        description: >-
+          The lowest voltage allowed: per unit, or volts to neutral such as `216V`, which hold at
+          the buses below 1 kV. Null keeps the feeder's own limit, else 0.95 pu.
+        type: [number, string, "null"]
+        pattern: "^ *[0-9]+([.][0-9]+)? *[Vv] *$"
+        default: null
+      vmax:
+        description: >-
+          The highest voltage allowed: per unit, or volts such as `253V`. Null keeps the feeder's
+          own limit, else 1.05 pu.
+        type: [number, string, "null"]
+        pattern: "^ *[0-9]+([.][0-9]+)? *[Vv] *$"
+        default: null
       vmin_pu:
-        description: The lowest voltage allowed, in pu. Null keeps the feeder's own limit, else 0.95.
+        description: The same as `vmin` in per unit.
         type: [number, "null"]
         minimum: 0.5
         maximum: 1.5
         default: null
       vmax_pu:
-        description: The highest voltage allowed, in pu. Null keeps the feeder's own limit, else 1.05.
+        description: The same as `vmax` in per unit.
         type: [number, "null"]
         minimum: 0.5
         maximum: 1.5
+        default: null
+      max_unbalance:
+        description: >-
+          The most negative- over positive-sequence voltage at a three-phase bus, such as 0.02. A
+          balanced feeder has none.
+        type: [number, "null"]
+        exclusiveMinimum: 0
+        maximum: 0.2
         default: null
       ratings_a:
         description: Current ratings in A, each under the name of the bus that the branch feeds.
@@ -56,6 +95,35 @@ properties:
         type: [number, "null"]
         minimum: 0
         default: null
+      controls:
+        description: >-
+          On three phases, the limits are safe wherever regulators and switched capacitors may rest
+          (`acting`), or where each step's load alone leaves them (`held`).
+        enum: [acting, held]
+        default: acting
+      existing:
+        description: >-
+          A limit that the load alone breaks may get no worse (`strict`), may get worse by 0.002 pu
+          or 5% of the rating (`tolerate`), or is dropped (`ignore`).
+        enum: [strict, tolerate, ignore]
+        default: strict
+      max_export_mw:
+        description: "A cap on every node's export limit, in MW, or on some nodes', such as `{712: 0.5}`."
+        type: [number, object, "null"]
+        minimum: 0
+        additionalProperties: {type: number, minimum: 0}
+        default: null
+      min_import_mw:
+        description: The import that each node keeps if the network can give it, in MW. Export is fitted around it.
+        type: number
+        minimum: 0
+        default: 0
+      limits_at:
+        description: >-
+          The limits come on top of the node's demand (`der`), or hold for its net power whatever
+          that demand is (`meter`). At the meter, PV may produce the limit plus that demand.
+        enum: [der, meter]
+        default: der
 
   scenarios:
     description: >-
@@ -114,7 +182,7 @@ properties:
     default: mean
 
   bound:
-    description: The upper bound on branch currents, second-order cone (`soc`) or Nazir 2021.
+    description: On a balanced feeder, the upper bound on branch currents, second-order cone (`soc`) or Nazir 2021.
     enum: [soc, nazir]
     default: soc
 
@@ -132,8 +200,8 @@ properties:
 
   refine:
     description: >-
-      Linearise again at the answer, to recover the capacity that (P1) leaves unused. It takes
-      several times as long.
+      On a balanced feeder, linearise again at the answer, to recover the capacity that (P1) leaves
+      unused. It takes several times as long.
     type: boolean
     default: false
 
@@ -153,7 +221,7 @@ properties:
         minimum: 0
         maximum: 1
       buses:
-        description: Fractions, each under the name of its bus.
+        description: Fractions, each under the name of its bus, or on three phases of its customer.
         type: object
         additionalProperties: {type: number, minimum: 0, maximum: 1}
       low:

@@ -2,8 +2,9 @@
 properties:
   demand:
     description: >-
-      Demand: a column for each bus, one feeder-head column that is shared out by the feeder's
-      loads, or per-unit profiles that multiply those loads (see `demand_profiles`).
+      Demand: a column for each bus or customer, one feeder-head column that is shared out by the
+      feeder's loads, or per-unit profiles that multiply those loads (see `demand_profiles`). The
+      word `feeder` takes the load shapes of an OpenDSS feeder.
     $ref: "#/$defs/series"
     default: resources/demand_simbench_2016.csv.gz
 
@@ -27,6 +28,13 @@ properties:
         minimum: 0
         maximum: 100
         default: 1.0
+      peak:
+        description: >-
+          Scales both parts until the total demand, over the whole file, peaks at this multiple of
+          the feeder's load. For the stand-in on three phases it is 1, unless you set `demand_profiles`.
+        type: number
+        exclusiveMinimum: 0
+        maximum: 100
 
   solar:
     description: >-
@@ -54,8 +62,8 @@ properties:
 
   existing_pv:
     description: >-
-      PV that is already connected: its peak output in MW by bus, such as `{712: 0.05}`. It follows
-      the bus's solar profile and is never curtailed. `demand` must not be net of it already.
+      PV that is already connected: its peak output in MW by bus, or on three phases by customer or
+      phase too, such as `{712: 0.05}`. It follows the bus's solar profile and is never curtailed. `demand` must not be net of it already.
     type: object
     additionalProperties: {type: number, minimum: 0}
     default: {}

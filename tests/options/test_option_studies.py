@@ -73,7 +73,7 @@ def test_only_what_the_ders_cause_is_a_break():
         import_limit=[[0, 0, 0, -0.1, np.nan]],
     )
     actual = load(0.5, 0.1, 1.2, 1.2, 0.1)
-    found = forecast_breaks(LINE, given, actual, 0 * actual).squeeze()
+    found = forecast_breaks(LINE, given, Demand(mw=actual, mvar=0 * actual)).squeeze()
     volts = np.sqrt(squared_voltage(np.array([1.2, -1.2, -1.3])))
     assert volts[1] < 0.95
     assert found["judged_steps"] == 4
@@ -83,7 +83,7 @@ def test_only_what_the_ders_cause_is_a_break():
 
 def test_a_corner_without_a_power_flow_is_a_break():
     given = limits("band_multiple", [0.0], export_limit=[[0]], import_limit=[[-50]])
-    found = forecast_breaks(LINE, given, load(0.1), load(0))
+    found = forecast_breaks(LINE, given, Demand(mw=load(0.1), mvar=load(0)))
     assert found["broken_steps"].values.tolist() == [[0, 1]]
 
 
@@ -96,7 +96,9 @@ def test_a_band_that_holds_the_error_prevents_every_break_and_costs_capacity():
     found = band_variants(feeder, nodes, scenario, demand, settings=Settings(), multiples=[0.25])
     assert found["band_width"].values.tolist() == [0, 10, 40]
     error = np.resize([0.6, 1.4], (24, 1))
-    breaks = forecast_breaks(feeder, found, error * mw, error * mvar)["broken_steps"]
+    breaks = forecast_breaks(feeder, found, Demand(mw=error * mw, mvar=error * mvar))[
+        "broken_steps"
+    ]
     assert breaks.values[0].tolist() == [12, 12]
     assert breaks.values[2].tolist() == [0, 0]
     value = band_value(found, np.ones(24), step_minutes=60, region=Region("r", 500.0, 0.2))
@@ -126,7 +128,8 @@ def test_curtailment_and_losses_of_the_same_pv():
         q_per_p=[[0, 0, 0], [-0.4, -0.4, np.nan]],
     )
     mw, solar = load(0.2, 0.2, 0.2), np.array([1, 0.5, 1])
-    value = reactive_value(LINE, given, solar, mw, 0 * mw, step_minutes=30, increase=0.5)
+    demand = Demand(mw=mw, mvar=0 * mw)
+    value = reactive_value(LINE, given, solar, demand, step_minutes=30, increase=0.5)
     delivered = np.array([[1, 0.75], [1.4, 0.75]])
     p, q = delivered - 0.2, delivered * [[0], [-0.4]]
     losses = 0.5 * (R * (p**2 + q**2) / squared_voltage(p, q)).sum(axis=1)

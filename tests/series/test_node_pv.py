@@ -12,7 +12,8 @@ from fairdhc.readers.describe import describe_series
 from fairdhc.series import align_study, study_axis
 from fairdhc.store import open_dataset
 from fairdhc.store.cube import read_raw
-from fairdhc.store.pv import existing_pv, net_demand, solar_of
+from fairdhc.store.demand import read_demand
+from fairdhc.store.pv import existing_pv, solar_of
 from fairdhc.store.series import write_demand, write_solar
 
 FEEDER = builtin_feeder("ieee37")
@@ -103,7 +104,8 @@ def test_existing_pv_lowers_net_demand_and_nothing_else(run, tmp_path):
     expected[:, FEEDER.index("702")] -= 0.1 * sum(tent(noon, hours) for noon in (10, 12, 14))
     with read_raw(tmp_path / "demand.nc") as raw:
         for file in (raw, demand):
-            mw, mvar = net_demand(file, slice(2, 9), 1.5)
+            read = read_demand(file, slice(2, 9), 1.5)
+            mw, mvar = read.net_mw, read.mvar
             assert mw == pytest.approx(expected[2:9], abs=1e-7)
             assert mvar == pytest.approx(1.5 * before["reactive_demand"].values[2:9])
 

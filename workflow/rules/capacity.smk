@@ -7,9 +7,13 @@ CHUNKS = JOBS.chunks
 
 # One param, not several: Snakemake compares a rule's values as a set, and would miss two that swap.
 METHOD = {key: config[key] for key in ("bound", "engine", "guarantee", "refine", "reactive")}
+METHOD |= {key: config["feeder"][key] for key in SOLVER_KEYS}
 METHOD["power_factor"] = float(config["power_factor"])
 if config["power_factor"] == 1 and config["reactive"] != "optimised":
     warn(f"`reactive: {config['reactive']}` has no effect until `power_factor` is below 1")
+for key, default in (("bound", "soc"), ("refine", False)):
+    if THREE_PHASE and config[key] != default:
+        warn(f"`{key}` has no effect on three phases")
 
 with checked():
     BAND = config["demand_band"] if has_band(config["demand_band"]) else 0
@@ -137,7 +141,9 @@ rule join_scenarios:
 
 rule guarantee_summary:
     message:
-        "Summarise what the guarantee cost, and sample what refining gains"
+        "Summarise what the guarantee cost, and sample " + (
+            "the all-export limits" if THREE_PHASE else "what refining gains"
+        )
     input:
         cubes=[
             SCENARIO_CUBE.format(demand=case, scenario=name)
@@ -156,7 +162,7 @@ rule guarantee_summary:
         code=code("guarantee_summary.py"),
     output:
         netcdf=f"{RESULTS}/sweeps/guarantee.nc",
-        **sweep_tables(guarantee="What the guarantee costs and refining gains"),
+        **sweep_tables(guarantee="What the guarantee costs, and a sample of other limits"),
     log:
         f"{RESULTS}/logs/guarantee_summary.log",
     priority: 3

@@ -109,10 +109,11 @@ def one_of(names):
     return "|".join(map(re.escape, names))
 
 
+USER_LAYERS = user_layers()
 with checked():
     config = load_config(
         read_yaml(ROOT / "config/config.yaml"),
-        *user_layers(),
+        *USER_LAYERS,
         schema=load_schema(ROOT / "config/schema"),
     )
 

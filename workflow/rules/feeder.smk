@@ -1,32 +1,46 @@
 """The feeder. Its size also decides what every later job asks of a scheduler."""
 
 from fairdhc.config.check import fault, suggest
-from fairdhc.config.chunks import expected_buses
+from fairdhc.config.feeder import SOLVER_KEYS, outline
 from fairdhc.config.resources import JobSizes
-from fairdhc.grid import BUILTIN_FEEDERS, builtin_feeder
-from fairdhc.readers.feeders import feeder_files
+from fairdhc.config.sources import FEEDER_SHAPES, phase_profiles
+from fairdhc.grid import BUILTIN_FEEDERS
+from fairdhc.readers.feeders import builtin, feeder_files
 
-FEEDER = dict(config["feeder"])
-OWN_FEEDER = FEEDER["source"].lower() not in BUILTIN_FEEDERS
+FEEDER = {key: value for key, value in config["feeder"].items() if key not in SOLVER_KEYS}
+OWN_SHAPES = config["demand"] == FEEDER_SHAPES
+OWN_FEEDER = FEEDER["source"].lower() not in BUILTIN_FEEDERS  # is not one of the paper's
+FEEDER_NAMES = (*BUILTIN_FEEDERS, *builtin.NAMES)
+# The formats' readers are imported by name. The paper's feeders need none while they are balanced.
+READS = OWN_FEEDER or FEEDER["model"] == "three-phase" or FEEDER["der_nodes"] == "customers"
+FEEDER_CODE = code("feeder.py", *["readers/feeders/**/*.py", "readers/feeders/**/*.gz"] * READS)
 
 with checked():
-    if OWN_FEEDER:
+    if FEEDER["source"].lower() not in FEEDER_NAMES:
         try:
             locate(FEEDER["source"], configs=CONFIG_FILES, root=ROOT, folder_ok=True)
         except InputError as error:
             if not re.fullmatch(r"[\w-]+", FEEDER["source"]):
                 raise
-            hint = suggest(FEEDER["source"], BUILTIN_FEEDERS)
+            hint = suggest(FEEDER["source"], FEEDER_NAMES)
             raise InputError(f"{error}, and no built-in feeder has that name. {hint}") from None
         FEEDER["source"] = resolve(FEEDER["source"], folder_ok=True)
         FEEDER["loads"] = FEEDER["loads"] and resolve(FEEDER["loads"])
         FEEDER_FILES = feeder_files(FEEDER["source"], FEEDER["loads"] or None)
-        JOBS = JobSizes(config, buses=expected_buses(FEEDER_FILES))
     elif FEEDER["loads"]:
         raise fault(["feeder", "loads"], "needs a table of lines as `feeder.source`")
     else:
         FEEDER_FILES = []
-        JOBS = JobSizes(config, buses=len(builtin_feeder(FEEDER["source"].lower()).buses))
+    if OWN_SHAPES and FEEDER["model"] == "balanced":
+        raise fault(["demand"], "can be `feeder` only on three phases; see `feeder.model`")
+    if OWN_SHAPES:
+        FEEDER["model"] = "three-phase"
+    OUTLINE = outline(FEEDER, FEEDER_FILES, cache=Path(".snakemake/fairdhc"), code=FEEDER_CODE)
+
+THREE_PHASE = OUTLINE.three_phase
+JOBS = JobSizes(config, buses=OUTLINE.buses, customers=OUTLINE.customers)
+if THREE_PHASE:
+    config["demand_profiles"] = phase_profiles(config, USER_LAYERS)
 
 
 rule feeder:
@@ -37,8 +51,8 @@ rule feeder:
         [given(file) for file in FEEDER_FILES],
     params:
         feeder=FEEDER,
-        # The formats' readers are imported by name.
-        code=code("feeder.py", *["readers/feeders/**/*.py"] * OWN_FEEDER),
+        existing_pv={"existing_pv": config["existing_pv"] if THREE_PHASE else {}},
+        code=FEEDER_CODE,
     output:
         f"{RESULTS}/inputs/feeder.json",
     log:

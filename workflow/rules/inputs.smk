@@ -5,7 +5,10 @@ from fairdhc.store import file_hash
 
 SERIES_KEYS = ["demand", "demand_profiles", "solar", "time_zone", "period", "step_minutes"]
 SERIES_KEYS += ["daytime", "daytime_hours", "max_gap_minutes", "solar_columns", "existing_pv"]
-SERIES_FILES = {kind: resolve(file_of(config[kind])) for kind in ("demand", "solar")}
+SERIES = {key: config[key] for key in SERIES_KEYS}
+if THREE_PHASE:
+    SERIES["existing_pv"] = {}  # it is among the feeder's generators
+SERIES_FILES = {kind: resolve(file_of(config[kind])) for kind in ("demand", "solar")[OWN_SHAPES:]}
 # Reinstalling gives the shipped series new times, so they are watched by their content instead.
 SHIPPED = {
     file: file_hash(file)
@@ -20,6 +23,7 @@ rule demand_and_solar:
         "Aligning demand and solar"
     input:
         feeder=f"{RESULTS}/inputs/feeder.json",
+        shapes=[given(file) for file in FEEDER_FILES] * OWN_SHAPES,
         **{
             kind: ancient(given(file)) if file in SHIPPED else given(file)
             for kind, file in SERIES_FILES.items()
@@ -28,7 +32,8 @@ rule demand_and_solar:
         demand=f"{RESULTS}/inputs/demand.nc",
         solar=f"{RESULTS}/inputs/solar.nc",
     params:
-        settings={key: config[key] for key in SERIES_KEYS},
+        settings=SERIES,
+        shapes={key: FEEDER[key] for key in ("source", "load_factor")} if OWN_SHAPES else None,
         shipped=list(SHIPPED.values()),
         code=code("demand_and_solar.py"),
     log:

@@ -14,6 +14,7 @@ VARIANT_LIMITS = f"{RESULTS}/options/{{option}}/{{demand}}/{{scenario}}.nc"
 # The order is a param because Snakemake does not notice a new order of the inputs.
 OPTION_CASE = {
     "scenarios": list(SCENARIOS),
+    "controls": METHOD["controls"],
     "demand_factor": float(DEMAND_CASES[REPORT.demand_case]),
 }
 OPTION_LIMITS = {

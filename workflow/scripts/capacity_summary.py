@@ -20,7 +20,7 @@ def cubes():
 
 with job(snakemake) as log:
     demand = open_dataset(snakemake.input.demand)
-    summary = summarise_study(cubes(), demand["demand"])
+    summary = summarise_study(cubes(), demand.get("node_demand", demand["demand"]))
     summary.attrs |= {key: demand.attrs[key] for key in ("period_start", "period_end")}
     for warning in read_warnings(summary):
         log.warning("%s", warning)

@@ -5,26 +5,33 @@ from types import SimpleNamespace
 from fairdhc.job import job
 from fairdhc.readers import SeriesSource, read_series
 from fairdhc.series import align_study, study_axis
+from fairdhc.series.shapes import feeder_shapes
 from fairdhc.store import read_feeder
 from fairdhc.store.series import write_demand, write_solar
 
 with job(snakemake) as log:
     settings = snakemake.params.settings
     params = SimpleNamespace(**settings)
-    files = {kind: snakemake.input[kind] for kind in ("demand", "solar")}
+    files = {kind: path for kind in ("demand", "solar") if (path := snakemake.input.get(kind))}
     feeder, nodes = read_feeder(snakemake.input.feeder)
-    demand, solar = (
-        read_series(
+    series = {
+        kind: read_series(
             SeriesSource.from_config(settings[kind], file),
             kind,
             time_zone=params.time_zone,
             apart=kind == "solar" and bool(params.solar_columns),
         )
         for kind, file in files.items()
-    )
+    }
+    demand, solar = series.get("demand", series["solar"]), series["solar"]
     axis = study_axis(
         demand, solar, time_zone=params.time_zone, step_minutes=params.step_minutes, **params.period
     )
+    if own := snakemake.params.shapes:
+        from fairdhc.readers.feeders import load_shapes
+
+        shapes = load_shapes(own["source"])
+        demand = feeder_shapes(feeder, shapes, axis, load_factor=own["load_factor"])
     study = align_study(
         feeder,
         demand,

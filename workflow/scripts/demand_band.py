@@ -9,6 +9,7 @@ from fairdhc.store import read_feeder
 from fairdhc.store.band import write_band
 from fairdhc.store.cube import read_raw
 from fairdhc.store.netcdf import global_attrs, steps_per_block
+from fairdhc.store.pv import load_names
 from fairdhc.store.series import read_axis
 
 settings, paths = snakemake.params.settings, snakemake.input
@@ -21,12 +22,14 @@ with job(snakemake) as log, read_raw(paths.demand) as demand:
     if entries:
         sources = (SeriesSource.from_config(entry, paths[end]) for end, entry in entries.items())
         low, high = (read_series(each, "demand", time_zone=axis.time_zone) for each in sources)
-        rules = {"max_gap_minutes": settings["max_gap_minutes"], **settings["demand_profiles"]}
+        scale = getattr(demand, "profile_scale", 1.0)
+        scaled = {key: scale * settings["demand_profiles"][key] for key in ("offset", "gain")}
+        rules = {"max_gap_minutes": settings["max_gap_minutes"], **scaled}
         series = SeriesBand(feeder, low, high, axis, **rules)
 
     def bands():
         for block in blocks(0, len(axis.time), steps_per_block(len(feeder.buses))):
-            load = demand["demand"][block], demand["reactive_demand"][block]
+            load = [demand[name][block] for name in load_names(demand)]
             yield block, series.at(block, *load) if series else DemandBand.around(*load, fractions)
 
     attrs = global_attrs(settings=settings, inputs={f"{end}_demand": paths[end] for end in entries})

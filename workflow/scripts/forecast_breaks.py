@@ -5,7 +5,7 @@ from fairdhc.options.forecast import forecast_breaks, week_later
 from fairdhc.options.sample import at_steps
 from fairdhc.options.tables import by_scenario, tidy
 from fairdhc.store import open_dataset, read_feeder, write_csv, write_netcdf
-from fairdhc.store.pv import net_demand
+from fairdhc.store.demand import read_demand
 from fairdhc.store.series import read_axis
 
 TOO_SHORT = "The period is too short to test a forecast: no step has limits from a week earlier."
@@ -18,8 +18,9 @@ with job(snakemake) as log, open_dataset(paths.demand) as demand:
     for path in paths.limits:
         with open_dataset(path) as limits:
             issued, met = week_later(local, limits["step"].values)
-            actual = net_demand(at_steps(demand, met), factor=settings["demand_factor"])
-            parts.append(forecast_breaks(feeder, limits.load().isel(time=issued), *actual))
+            actual = read_demand(at_steps(demand, met), factor=settings["demand_factor"])
+            given = limits.load().isel(time=issued)
+            parts.append(forecast_breaks(feeder, given, actual, controls=settings["controls"]))
             attrs.append(limits.attrs)
     result = by_scenario(parts, attrs)
     warnings = [] if result["judged_steps"].any() else [TOO_SHORT]

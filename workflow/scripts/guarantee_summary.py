@@ -1,14 +1,17 @@
-"""Summarise what the guarantee cost, and sample what refining gains."""
+"""Summarise what the guarantee cost, and solve a sample of the steps in another way.
+
+That is with refining on a balanced feeder, and from the all-export point alone on three phases.
+"""
 
 from fairdhc.analysis.guarantee import guarantee_cost, refine_gain, sample_steps
 from fairdhc.analysis.study import stack_cubes
 from fairdhc.analysis.tidy import guarantee_frame
 from fairdhc.analysis.variables import described
 from fairdhc.capacity import Scenario, Settings
+from fairdhc.grid import PhaseFeeder
 from fairdhc.job import job
 from fairdhc.store import open_cube, open_dataset, read_feeder, write_csv, write_netcdf
-from fairdhc.store.band import read_band
-from fairdhc.store.pv import existing_pv
+from fairdhc.store.demand import read_demand
 
 params = snakemake.params
 factors, scenarios = dict(params.demand_cases), dict(params.scenarios)
@@ -21,24 +24,25 @@ def cubes():
 
 
 def summarise(case, cube):
-    name, scaled = cube["scenario"].item(), factors[case] * sample
-    gain = refine_gain(
-        cube.isel(time=steps),
-        scaled.assign(demand=scaled["demand"] - existing_pv(demand, steps)),
-        feeder,
-        Scenario(name, **scenarios[name]),
-        weight_demand_mw=scaled["mean_demand" if params.weights == "mean" else "demand"].values,
-        band=read_band(snakemake.input.get("band"), steps, factors[case]),
-        settings=Settings(**params.method),
-    )
-    return guarantee_cost(cube).merge(gain)
+    name, band = cube["scenario"].item(), snakemake.input.get("band")
+    sample = read_demand(demand, steps, factors[case], weights=params.weights, band=band)
+    scenario, settings = Scenario(name, **scenarios[name]), Settings(**params.method)
+    found = compare(cube.isel(time=steps), sample, feeder, scenario, settings)
+    log.info("Compared %s demand, scenario %s", case, name)
+    return guarantee_cost(cube).merge(found)
 
 
-with job(snakemake), open_dataset(snakemake.input.demand) as demand:
+with job(snakemake) as log, open_dataset(snakemake.input.demand) as demand:
     feeder, _ = read_feeder(snakemake.input.feeder)
-    engine = params.method["engine"]
-    steps = sample_steps(demand.sizes["time"], buses=len(feeder.buses), engine=engine)
-    sample = demand[["demand", "reactive_demand", "mean_demand"]].isel(time=steps).load()
-    summary = described(stack_cubes(cubes(), summarise).drop_vars("node"))
+    if isinstance(feeder, PhaseFeeder):
+        from fairdhc.options.all_export import all_export, spread_steps
+
+        compare, steps = all_export, spread_steps(demand["node_demand"], buses=len(feeder.buses))
+    else:
+        compare, engine = refine_gain, params.method["engine"]
+        steps = sample_steps(demand.sizes["time"], buses=len(feeder.buses), engine=engine)
+    summary = described(stack_cubes(cubes(), summarise))
+    if "node" not in {dim for values in summary.values() for dim in values.dims}:
+        summary = summary.drop_vars("node")
     write_netcdf(summary, snakemake.output.netcdf, settings=params.method, warnings=[])
     write_csv(guarantee_frame(summary), snakemake.output.guarantee)

@@ -2,36 +2,36 @@
 
 import os
 
-from fairdhc.capacity import Scenario, Settings, hosting_capacity
+from fairdhc.capacity import Scenario, Settings
+from fairdhc.capacity.demand import capacity_at
+from fairdhc.grid import PhaseFeeder
 from fairdhc.job import blocks, chunk_steps, job
 from fairdhc.store import read_feeder
-from fairdhc.store.band import band_warnings, read_band
+from fairdhc.store.band import band_warnings
 from fairdhc.store.cube import read_raw, write_scenario
+from fairdhc.store.demand import read_demand
 from fairdhc.store.netcdf import steps_per_block
-from fairdhc.store.pv import net_demand
 
 params, wildcards, band = snakemake.params, snakemake.wildcards, snakemake.input.get("band")
 
 with job(snakemake) as log, read_raw(snakemake.input.demand) as demand:
     feeder, nodes = read_feeder(snakemake.input.feeder)
     scenario = Scenario(wildcards.scenario, **params.scenario)
-    factor, by_mean = params.demand_factor, params.weights == "mean"
     steps = chunk_steps(len(demand["time"]), int(wildcards.get("chunk", 1)) - 1, params.chunks)
-    method = Settings(**params.method)
+    method, controls = Settings(**params.method), {}
     block_size = steps_per_block(len(feeder.buses)) if method.engine == "fast" else 64
-    envelopes = (
-        hosting_capacity(
-            feeder,
-            nodes,
-            scenario,
-            *net_demand(demand, block, factor),
-            weight_demand_mw=factor
-            * (demand["mean_demand"][:] if by_mean else demand["demand"][block]),
-            band=read_band(band, block, factor),
-            settings=method,
-        )
+    if isinstance(feeder, PhaseFeeder):
+        from fairdhc.config.chunks import most_phase_steps
+
+        block_size = most_phase_steps(len(feeder.loads))
+        if method.controls == "held":
+            controls["regulator"] = [regulator.name for regulator in feeder.regulators]
+            controls["capacitor"] = [capacitor.name for capacitor in feeder.capacitors]
+    demands = (
+        read_demand(demand, block, params.demand_factor, weights=params.weights, band=band)
         for block in blocks(steps.start, steps.stop, block_size)
     )
+    envelopes = (capacity_at(feeder, nodes, scenario, each, method) for each in demands)
     settings = {key: params[key] for key in ("scenario", "demand_factor", "weights")}
     warnings, flagged = write_scenario(
         envelopes,
@@ -44,6 +44,7 @@ with job(snakemake) as log, read_raw(snakemake.input.demand) as demand:
         inputs={os.path.basename(path): path for path in snakemake.input},
         warnings=[*feeder.warnings, *band_warnings(band)],
         set_points=method.power_factor < 1,
+        controls=controls,
     )
     log.info("Solved %d steps", steps.stop - steps.start)
     if params.chunks == 1:  # else join_chunks gives the totals

@@ -1,13 +1,15 @@
 """Solve one scenario under several widths of the demand band, or several power factors."""
 
+from dataclasses import replace
+
 from fairdhc.capacity import Scenario, Settings
 from fairdhc.job import job
 from fairdhc.options.sample import at_steps, most_steps, thinned_steps
 from fairdhc.options.tables import with_units
-from fairdhc.options.variants import Demand, band_variants, reactive_variants
+from fairdhc.options.variants import band_variants, reactive_variants
 from fairdhc.store import open_dataset, read_feeder, write_netcdf
 from fairdhc.store.band import read_band
-from fairdhc.store.pv import existing_pv
+from fairdhc.store.demand import read_demand
 
 paths, wildcards, settings = snakemake.input, snakemake.wildcards, snakemake.params.settings
 
@@ -15,15 +17,12 @@ with job(snakemake) as log, open_dataset(paths.demand) as whole:
     feeder, nodes = read_feeder(paths.feeder)
     scenario = Scenario(wildcards.scenario, **settings["scenario"])
     method, factor = Settings(**settings["method"]), settings["demand_factor"]
-    steps = thinned_steps(whole["demand"], most_steps(len(feeder.buses), method))
+    steps = thinned_steps(whole["demand"], most_steps(feeder, method))
     count = whole.sizes["time"]
     log.info("Solving %d of %d steps", steps.size, count)
     series = at_steps(whole, steps)
-    demand = Demand(
-        mw=factor * series["demand"].values,
-        mvar=factor * series["reactive_demand"].values,
-        existing_pv_mw=existing_pv(series),
-        weight_mw=factor * series["mean_demand"].values if settings["weights"] == "mean" else None,
+    demand = replace(
+        read_demand(series, factor=factor, weights=settings["weights"]),
         band=read_band(paths.get("band"), steps if steps.size < count else slice(None), factor),
     )
     solve = {"band": band_variants, "reactive": reactive_variants}[wildcards.option]

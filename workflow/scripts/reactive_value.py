@@ -5,7 +5,8 @@ from fairdhc.options.sample import at_steps
 from fairdhc.options.tables import by_scenario, tidy
 from fairdhc.options.value import reactive_value
 from fairdhc.store import open_dataset, read_feeder, write_csv, write_netcdf
-from fairdhc.store.pv import net_demand, solar_of
+from fairdhc.store.demand import read_demand
+from fairdhc.store.pv import solar_of
 
 paths, settings = snakemake.input, snakemake.params.settings
 
@@ -19,9 +20,10 @@ with job(snakemake), open_dataset(paths.solar) as solar, open_dataset(paths.dema
                 feeder,
                 limits.load(),
                 solar_of(at_steps(solar, steps)).values,
-                *net_demand(at_steps(demand, steps), factor=settings["demand_factor"]),
+                read_demand(at_steps(demand, steps), factor=settings["demand_factor"]),
                 step_minutes=limits.attrs["step_minutes"] * limits.attrs["steps"] / steps.size,
                 increase=settings["increase"],
+                controls=settings["controls"],
             )
         parts.append(part)
         attrs.append(limits.attrs)

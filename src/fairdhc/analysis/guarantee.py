@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fairdhc.analysis._arrays import blocks
-from fairdhc.capacity import DemandBand, Scenario, Settings, hosting_capacity
+from fairdhc.capacity import Scenario, Settings
+from fairdhc.capacity.demand import Demand, capacity_at
 from fairdhc.grid import Feeder
 from fairdhc.grid.feeder import Floats
 from fairdhc.notes import cost_share
@@ -37,31 +38,16 @@ def sample_steps(steps: int, *, buses: int, engine: str) -> NDArray[np.int64]:
 
 
 def refine_gain(
-    cube: xr.Dataset,
-    demand: xr.Dataset,
-    feeder: Feeder,
-    scenario: Scenario,
-    *,
-    weight_demand_mw: Floats | None,
-    settings: Settings,
-    band: DemandBand | None = None,
+    cube: xr.Dataset, demand: Demand, feeder: Feeder, scenario: Scenario, settings: Settings
 ) -> xr.Dataset:
     """Compare the total limits with and without refining, in percent of those without.
 
-    `cube` was computed with `settings` and `band`, so only the other choice of `refine` is solved.
-    `demand` holds the demand case's `demand` and `reactive_demand` at the cube's steps. Steps
-    count only if both choices solve them.
+    `cube` was computed from `demand` with `settings`, so only the other choice of `refine` is
+    solved. Steps count only if both choices solve them.
     """
-    other = hosting_capacity(
-        feeder,
-        [str(node) for node in cube["node"].values],
-        scenario,
-        demand["demand"].values,
-        demand["reactive_demand"].values,
-        weight_demand_mw=weight_demand_mw,
-        band=band,
-        settings=replace(settings, refine=not settings.refine),
-    )
+    nodes = [str(node) for node in cube["node"].values]
+    settings_too = replace(settings, refine=not settings.refine)
+    other = capacity_at(feeder, nodes, scenario, demand, settings_too)
     values: dict[str, float] = {}
     for side in _SIDES:
         pair = _totals(cube[f"{side}_limit"].values), _totals(getattr(other, f"{side}_limit_mw"))

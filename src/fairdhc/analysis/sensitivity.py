@@ -13,7 +13,7 @@ from fairdhc.analysis._arrays import Floats
 from fairdhc.analysis.curtailment import Fleet
 from fairdhc.analysis.knots import Bins, last_within
 from fairdhc.analysis.static import static_limit
-from fairdhc.analysis.study import Cubes, export_limit, solar_profile, stack_cubes
+from fairdhc.analysis.study import Cubes, export_limit, pv_limit, solar_profile, stack_cubes
 from fairdhc.analysis.variables import described
 from fairdhc.errors import InputError
 
@@ -48,7 +48,8 @@ def sensitivity_study(
     def run(case: str, cube: xr.Dataset) -> xr.Dataset:
         limit, profile = export_limit(cube), solar_profile(solar, cube)
         size = static_limit(limit, cube["status"].values)
-        fleets = (Fleet(limit, clipped(profile, ratio), size) for ratio in ratios)
+        room = pv_limit(cube, limit)
+        fleets = (Fleet(room, clipped(profile, ratio), size) for ratio in ratios)
         base, curtailed, reach = np.array(
             [_trade(fleet, increase, curtailment_share) for fleet in fleets]
         ).T

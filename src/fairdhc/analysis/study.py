@@ -1,7 +1,9 @@
 """A whole study's summaries and sweeps, one cube at a time."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -20,27 +22,36 @@ Cubes = Iterable[tuple[str, xr.Dataset]]
 
 _HELD_VALUES = 1 << 21
 _MOST_OF_A_YEAR = 0.9
+_KINDS = [kind for kind in Binding if kind != Binding.NONE]
 
 
 def summarise_study(cubes: Cubes, demand_mw: xr.DataArray) -> xr.Dataset:
     """Return the static limits, totals, Jain indices and step counts of all cubes.
 
-    `demand_mw` is the nominal (time, bus) demand; a demand case's factor changes no Jain index.
-    The attribute `warnings` is a JSON list of what a reader should know about the static limits.
+    `demand_mw` is the nominal (time, bus) or (time, node) demand; a demand case's factor changes
+    no Jain index. The attribute `warnings` is a JSON list of what a reader should know about the
+    static limits.
     """
     found: dict[str, list[str]] = {}
-    buses = demand_mw.indexes["bus"]
+    columns = demand_mw.indexes["node" if "node" in demand_mw.dims else "bus"]
+    places: dict[str, list[Counter[tuple[int, str]]]] = {}
     nodal: list[Table] = []
 
     def summarise(case: str, cube: xr.Dataset) -> xr.Dataset:
         if not nodal:
-            nodal.append(_load(demand_mw, buses.get_indexer(cube["node"].values)))
+            nodal.append(_load(demand_mw, columns.get_indexer(cube["node"].values)))
         limit = export_limit(cube)
         for warning in static_limit_warnings(limit, cube["status"].values):
             found.setdefault(warning, []).append(f"{cube['scenario'].item()} ({case} demand)")
-        return _summarise(cube, limit, nodal[0], buses.values)
+        for name in filter(cube.__contains__, ("binding_place", "import_binding_place")):
+            index, kind = cube[name].values, cube[name.removesuffix("_place")].values
+            bound = zip(kind[index >= 0], cube["place"].values[index[index >= 0]], strict=True)
+            places.setdefault(name, []).append(Counter(bound))
+        buses = cube["bus"].values if "bus" in cube.coords else columns.values
+        return _summarise(cube, limit, nodal[0], buses)
 
     study = stack_cubes(cubes, summarise)
+    _add_places(study, places)
     total_mw = np.sum([part.sum(axis=0, dtype=float) for _, part in pieces(nodal[0])], axis=0)
     study["mean_demand"] = "node", total_mw / nodal[0].shape[0]
     everywhere = study.sizes["demand_case"] * study.sizes["scenario"]
@@ -73,7 +84,7 @@ def sweep_study(
     def run(case: str, cube: xr.Dataset) -> xr.Dataset:
         limit = export_limit(cube)
         return sweep(
-            limit,
+            pv_limit(cube, limit),
             solar_profile(solar, cube),
             static_limit(limit, cube["status"].values),
             step_minutes=float(cube.attrs["step_minutes"]),
@@ -113,7 +124,7 @@ def energy_study(cubes: Cubes, solar: xr.DataArray, *, increases: ArrayLike) -> 
     def run(case: str, cube: xr.Dataset) -> xr.Dataset:
         limit = export_limit(cube)
         nodes = evaluate(
-            limit,
+            pv_limit(cube, limit),
             solar_profile(solar, cube),
             static_limit(limit, cube["status"].values),
             step_minutes=float(cube.attrs["step_minutes"]),
@@ -145,6 +156,22 @@ def with_percentages(totals: xr.Dataset) -> xr.Dataset:
 def export_limit(cube: xr.Dataset) -> Table:
     """One scenario's export limits as (time, node), to be read while the cube is open."""
     return _load(cube["export_limit"])
+
+
+def pv_limit(cube: xr.Dataset, limit: Table | None = None) -> Table:
+    """What new PV may produce, as (time, node). `limit` is the `export_limit`, if already read.
+
+    Where the limits hold at the meter, PV may also serve the node's own net demand.
+    """
+    export = export_limit(cube) if limit is None else limit
+    if "own_demand" not in cube:
+        return export
+    own = _load(cube["own_demand"])
+
+    def read(rows: slice) -> Floats:
+        return np.asarray(np.maximum(export[rows] + own[rows].astype(float), 0))
+
+    return Rows(export.shape, read) if isinstance(export, Rows) else read(slice(None))
 
 
 def solar_profile(solar: xr.DataArray, cube: xr.Dataset) -> Floats:
@@ -186,6 +213,17 @@ def stack_cubes(cubes: Cubes, function: Callable[[str, xr.Dataset], xr.Dataset])
     return xr.concat(stacked, "demand_case", join="exact", coords="minimal", compat="override")
 
 
+def _add_places(study: xr.Dataset, found: dict[str, list[Counter[tuple[int, str]]]]) -> None:
+    """Add the steps by (`Binding`, place) that were counted in each cube of a three-phase study."""
+    names = sorted({str(place) for counts in chain(*found.values()) for _, place in counts})
+    dims = ("demand_case", "scenario", "limit")
+    for name, each in found.items():
+        steps = [counts[kind, place] for counts in each for kind in _KINDS for place in names]
+        shape = *(study.sizes[dim] for dim in dims), len(names)
+        study[f"{name}_steps"] = (*dims, "place"), np.array(steps, dtype=int).reshape(shape)
+        study.coords["place"] = np.array(names, dtype=str)
+
+
 def _summarise(cube: xr.Dataset, limit: Table, demand: Table, names: ArrayLike) -> xr.Dataset:
     status = cube["status"].values.astype(int)
     total = totals(limit)
@@ -199,7 +237,6 @@ def _summarise(cube: xr.Dataset, limit: Table, demand: Table, names: ArrayLike) 
         most = np.fmax(most, np.fmax.reduce(part, axis=0))
     mean /= solved.sum() or np.nan
     flags = [flag for flag in Status if flag]
-    limits = [kind for kind in Binding if kind != Binding.NONE]
     summary = xr.Dataset(
         {
             "static_limit": ("node", static),
@@ -220,14 +257,14 @@ def _summarise(cube: xr.Dataset, limit: Table, demand: Table, names: ArrayLike) 
             "time": cube["time"].values,
             "bus": names,
             "flag": np.array([str(flag.name).lower() for flag in flags], dtype=object),
-            "limit": np.array([kind.name.lower() for kind in limits], dtype=object),
+            "limit": np.array([kind.name.lower() for kind in _KINDS], dtype=object),
         },
     )
     for name in ("binding", "import_binding"):
         kinds, buses = cube[name].values, cube[f"{name}_bus"].values
         # A limit that names no bus is the substation's, which comes first.
         buses = np.nan_to_num(buses).clip(0).astype(int)
-        counts = [np.bincount(buses[kinds == kind], minlength=np.size(names)) for kind in limits]
+        counts = [np.bincount(buses[kinds == kind], minlength=np.size(names)) for kind in _KINDS]
         summary[f"{name}_steps"] = ("limit", "bus"), np.array(counts)
     return summary
 

@@ -61,8 +61,10 @@ def sensitivity_frame(sensitivity: xr.Dataset) -> pd.DataFrame:
 
 
 def guarantee_frame(summary: xr.Dataset) -> pd.DataFrame:
-    """Flatten the costs of the guarantee and the gains of refining."""
-    return _frame(summary, _CASE, [str(name) for name in summary])
+    """Flatten the costs of the guarantee and the totals of its sample."""
+    return _frame(
+        summary, _CASE, [str(name) for name, v in summary.items() if v.ndim == len(_CASE)]
+    )
 
 
 def _frame(data: xr.Dataset, keys: list[str], names: list[str]) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import difflib
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jsonschema import Draft202012Validator, ValidationError
@@ -34,12 +34,30 @@ def check(config: dict[str, Any], schema: Schema) -> None:
     if errors:
         raise _explain(min(errors, key=lambda error: error.validator != "additionalProperties"))
     _check_finite(config, [])
-    feeder = config["feeder"]
-    if (
-        None not in (feeder["vmin_pu"], feeder["vmax_pu"])
-        and feeder["vmin_pu"] >= feeder["vmax_pu"]
-    ):
-        raise fault(["feeder", "vmin_pu"], f"must be below vmax_pu, which is {feeder['vmax_pu']}")
+    limits = voltage_limits(config["feeder"])
+    for low, high in (("vmin_pu", "vmax_pu"), ("vmin_v", "vmax_v")):
+        if low in limits and high in limits and limits[low] >= limits[high]:
+            low_key, high_key = (
+                key if config["feeder"].get(key) else key[:4] for key in (low, high)
+            )
+            problem = f"must be below {high_key}, which is {config['feeder'][high_key]}"
+            raise fault(["feeder", low_key], problem)
+
+
+def voltage_limits(feeder: Mapping[str, Any]) -> dict[str, float]:
+    """The voltage limits that the key ``feeder`` sets, as keywords of `with_limits`."""
+    limits = {}
+    for key in ("vmin", "vmax"):
+        value, per_unit = feeder[key], feeder[f"{key}_pu"]
+        if value is not None and per_unit is not None:
+            raise fault(["feeder", key], f"does not go with {key}_pu; give one of them")
+        if isinstance(value, str):
+            limits[f"{key}_v"] = float(value.strip()[:-1])
+        elif value is not None and not 0.5 <= value <= 1.5:
+            raise fault(["feeder", key], f"is {value}; give per unit, or volts as {value}V")
+        elif value or per_unit:
+            limits[f"{key}_pu"] = value or per_unit
+    return limits
 
 
 def fault(path: Sequence[str | int], problem: str) -> InputError:

@@ -18,6 +18,8 @@ _FAST_DOUBLES_AT_BUSES = 1000
 # Shrinking a box takes up to five times as long again. Planning cannot know how often it happens.
 _GUARANTEE_FACTOR = 2.5
 _REFINE_FACTOR = 6  # refining solves each step several times
+# On three phases a step costs about 8 ms at 55 customers and 200 ms at 321.
+_PHASE_SECONDS, _SECONDS_PER_CUSTOMER_SQUARED = 2e-3, 2e-6
 _BYTES_PER_BUS = {".m": 110, ".dss": 250, ".json": 600}
 _BYTES_PER_ROW = 50  # of a table
 _MOST_BUSES = 20_000  # a file that seems to hold more is mostly something else, such as profiles
@@ -47,8 +49,13 @@ def expected_steps(config: Mapping[str, Any]) -> int:
     return math.ceil(days * hours * 60 / config["step_minutes"])
 
 
-def step_seconds(config: Mapping[str, Any], *, buses: int) -> float:
-    """Estimate the time (s) that one step of a cube takes, export and import together."""
+def step_seconds(config: Mapping[str, Any], *, buses: int, customers: int = 0) -> float:
+    """Estimate the time (s) that one step of a cube takes, export and import together.
+
+    A number of `customers` means three phases.
+    """
+    if customers:
+        return phase_step_seconds(customers)
     seconds = buses * _SECONDS_PER_BUS[config["engine"]]
     if config["engine"] == "fast":
         seconds *= 1 + buses / _FAST_DOUBLES_AT_BUSES
@@ -56,10 +63,20 @@ def step_seconds(config: Mapping[str, Any], *, buses: int) -> float:
     return seconds * (_REFINE_FACTOR if config["refine"] else 1)
 
 
-def chunk_count(config: Mapping[str, Any], *, buses: int) -> int:
+def phase_step_seconds(customers: int) -> float:
+    """Estimate the time (s) that one step takes on three phases."""
+    return _PHASE_SECONDS + _SECONDS_PER_CUSTOMER_SQUARED * customers**2
+
+
+def most_phase_steps(customers: int, seconds: float = 10.0) -> int:
+    """How many steps to take on three phases where a sample of about `seconds` must do."""
+    return max(16, int(seconds / phase_step_seconds(customers)))
+
+
+def chunk_count(config: Mapping[str, Any], *, buses: int, customers: int = 0) -> int:
     """The number of jobs for each cube: the config's ``chunks``, else about two minutes a job."""
     if config["chunks"] is not None:
         return int(config["chunks"])
     steps = expected_steps(config)
-    seconds = steps * step_seconds(config, buses=buses)
+    seconds = steps * step_seconds(config, buses=buses, customers=customers)
     return min(_MAX_CHUNKS, steps, math.ceil(seconds / _JOB_SECONDS))

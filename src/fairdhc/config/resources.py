@@ -9,11 +9,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from fairdhc.config.chunks import chunk_count, expected_steps, step_seconds
+from fairdhc.config.chunks import chunk_count, expected_steps, most_phase_steps, step_seconds
 
 _BASE_MB = 300
 _MB_PER_BUS = 0.2
 _SOLVER_MB_PER_BUS = 1.0  # allowance for cvxpy's copy of the problem
+_PHASE_MB = 300  # the kernels and the nodal equations
+_MB_PER_PAIR = 200e-6  # of a customer and a bus or a customer: dense sensitivities
 _MB_PER_STEP = 400e-6
 _MB_PER_FILE_MB = 10  # allowance for a raw series while it is parsed
 _SNAKEMAKE_MB = 300  # a submitted job also holds two Snakemake processes
@@ -23,6 +25,8 @@ _START_MINUTES = 5  # Python starts slowly from a shared file system
 _TIME_MARGIN = 4  # for slower nodes, and for steps that the guarantee must shrink
 _SHORT_SECONDS = 30  # a shorter job is not worth a submission of its own
 _SAMPLED_SOLVES = 2000  # allowance for a rule that solves a sample of steps again
+_PHASE_SAMPLED_SOLVES = 200
+_PHASE_FLOW_SHARE = 0.5  # of a step's solve, for a rule that runs power flows at every step
 _THINNED_BUS_STEPS = 2_000_000
 _VARIANT_SOLVES = 15  # five variants, each up to three times as slow as a plain step
 _VARIANTS_MB = 600
@@ -36,6 +40,7 @@ class _Cost:
     cubes: Literal["one", "case", "all"] = "one"
     group: str | None = None
     solves: bool = False
+    flows: bool = False  # runs power flows at every step
     thinned: bool = False  # holds several variants of an option, on a bounded number of steps
 
 
@@ -54,22 +59,25 @@ _COSTS = {
     "band_value": _Cost(0.1, "case", thinned=True),
     "forecast_breaks": _Cost(0.3, "case", thinned=True),
     "reactive_value": _Cost(0.3, "case", thinned=True),
-    "check_box": _Cost(2.5, group="checks"),
-    "check_dispatch": _Cost(1.4, "case"),
+    "check_box": _Cost(2.5, group="checks", flows=True),
+    "check_dispatch": _Cost(1.4, "case", flows=True),
     "figure": _Cost(0.2, group="exhibits", solves=True),
     "table": _Cost(0.1, group="exhibits", solves=True),
 }
 
 
 class JobSizes:
-    """The needs of a study's jobs, from its checked config and the feeder's number of buses."""
+    """The needs of a study's jobs, from its checked config and the feeder's number of buses.
 
-    def __init__(self, config: Mapping[str, Any], *, buses: int) -> None:
-        self.buses = buses
+    A number of `customers` means three phases.
+    """
+
+    def __init__(self, config: Mapping[str, Any], *, buses: int, customers: int = 0) -> None:
+        self.buses, self.customers = buses, customers
         self.steps = expected_steps(config)
-        self.chunks = chunk_count(config, buses=buses)
-        self._step_seconds = step_seconds(config, buses=buses)
-        self._compiled = config["engine"] == "fast"
+        self.chunks = chunk_count(config, buses=buses, customers=customers)
+        self._step_seconds = step_seconds(config, buses=buses, customers=customers)
+        self._compiled = config["engine"] == "fast" or customers > 0
         scenarios, cases = len(config["scenarios"]), len(config["demand_cases"])
         self._cubes = {"one": 1, "case": scenarios, "all": scenarios * cases}
 
@@ -79,8 +87,14 @@ class JobSizes:
             return math.ceil(self.steps / self.chunks) * self._step_seconds
         cost = _COSTS[rule]
         reading = 1e-6 * cost.microseconds * self.buses * self.steps * self._cubes[cost.cubes]
-        solves = min(self.steps, _SAMPLED_SOLVES) if cost.solves else 0
-        if cost.solves and cost.thinned and self._compiled:
+        solves: float = min(self.steps, _SAMPLED_SOLVES) if cost.solves else 0
+        if self.customers and cost.thinned:
+            solves = _VARIANT_SOLVES * min(self.steps, most_phase_steps(self.customers))
+        elif self.customers and cost.flows:
+            solves = _PHASE_FLOW_SHARE * self.steps * self._cubes[cost.cubes]
+        elif self.customers:
+            solves = min(solves, _PHASE_SAMPLED_SOLVES)
+        elif cost.solves and cost.thinned and self._compiled:
             solves = _VARIANT_SOLVES * min(self.steps, _THINNED_BUS_STEPS // self.buses)
         return reading + solves * self._step_seconds
 
@@ -90,6 +104,8 @@ class JobSizes:
         if _COSTS[rule].solves and not self._compiled:
             per_bus += _SOLVER_MB_PER_BUS
         peak = _BASE_MB + per_bus * self.buses + _MB_PER_STEP * self.steps
+        if self.customers and (_COSTS[rule].solves or _COSTS[rule].flows or _COSTS[rule].thinned):
+            peak += _PHASE_MB + _MB_PER_PAIR * self.customers * (self.buses + self.customers)
         peak += _MB_PER_FILE_MB * file_mb + _VARIANTS_MB * _COSTS[rule].thinned
         return 100 * math.ceil((_MEMORY_MARGIN * peak + _SNAKEMAKE_MB) / 100) * 2 ** (attempt - 1)
 

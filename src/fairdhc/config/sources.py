@@ -9,6 +9,8 @@ from typing import Any
 from fairdhc.config.check import fault
 from fairdhc.errors import InputError
 
+FEEDER_SHAPES = "feeder"
+"""As `demand`, the load shapes in the feeder's own file."""
 _DOWNLOAD_KEYS = ("watttime", "start", "end", "model")
 _STAND_INS = {
     "demand": "resources/demand_simbench_2016.csv.gz",
@@ -102,16 +104,31 @@ def downloaded_series(
     return entry | {key: value for key, value in moer.items() if key not in _DOWNLOAD_KEYS}
 
 
+def phase_profiles(
+    config: Mapping[str, Any], layers: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    """The `demand_profiles` of a three-phase study, given the `layers` that the user set.
+
+    The stand-in's calibration is for the balanced IEEE-37. Here the feeder's load is its peak.
+    """
+    chosen = any("demand_profiles" in layer for layer in layers)
+    profiles = dict(config["demand_profiles"])
+    if not chosen and file_of(config["demand"]) == _STAND_INS["demand"]:
+        profiles.setdefault("peak", 1.0)
+    return profiles
+
+
 def stand_in_notes(config: Mapping[str, Any], *, own_feeder: bool) -> list[str]:
     """Name the shipped stand-ins of a study in which the feeder, demand or solar is the user's."""
     if not own_feeder and all(file_of(config[key]) == path for key, path in _STAND_INS.items()):
         return []
     notes = []
     if file_of(config["demand"]) == _STAND_INS["demand"]:
-        notes.append(
-            "Demand is a stand-in: each bus's load times ({offset:g} + {gain:g} × a German "
-            "SimBench profile). Set `demand` to use your own.".format(**config["demand_profiles"])
-        )
+        how = "each bus's load times ({offset:g} + {gain:g} × a German SimBench profile)"
+        if "peak" in config["demand_profiles"]:
+            how = "German SimBench profiles, whose total peaks at {peak:.0%} of the feeder's load"
+        how = how.format(**config["demand_profiles"])
+        notes.append(f"Demand is a stand-in: {how}. Set `demand` to use your own.")
     if file_of(config["solar"]) == _STAND_INS["solar"]:
         clock = "" if config["time_zone"] else ", and the study keeps Denver's clock"
         notes.append(

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from fairdhc.analysis._arrays import Floats, blocks
-from fairdhc.grid import Feeder
-from fairdhc.grid.distflow import power_flow
+from fairdhc.analysis._arrays import blocks
+from fairdhc.capacity.demand import Demand, split_at_meters
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.options.flows import flow_with
 from fairdhc.options.sample import Steps
 
@@ -29,11 +29,11 @@ def week_later(local: NDArray[np.datetime64], steps: Steps) -> tuple[Steps, Step
 
 
 def forecast_breaks(
-    feeder: Feeder, limits: xr.Dataset, actual_mw: Floats, actual_mvar: Floats
+    feeder: Feeder | PhaseFeeder, limits: xr.Dataset, actual: Demand, *, controls: str = "acting"
 ) -> xr.Dataset:
     """Count the steps at which a corner of the limits breaks a voltage limit.
 
-    `limits` are a result of `band_variants`, and row k of the (step, bus) actual net demand is
+    `limits` are a result of `band_variants`, and step k of the `actual` demand is
     what their step k meets. A step is judged if every variant has limits and the actual load alone
     has a power flow. A bus that the load alone puts beyond a limit counts only as far as the DERs
     take it further. A corner without a power flow is a break of unknown size.
@@ -41,20 +41,23 @@ def forecast_breaks(
     nodes = [str(node) for node in limits["node"].values]
     count = limits.sizes["band_multiple"]
     broken, worst = np.zeros((count, len(CORNERS)), int), np.zeros((count, len(CORNERS)))
-    fed, judged = feeder.parent >= 0, 0
-    for rows in blocks(*actual_mw.shape):
-        mw, mvar = actual_mw[rows], actual_mvar[rows]
+    judged = 0
+    for rows in blocks(*actual.mw.shape):
+        demand = actual.at(rows)
+        if "own_demand" in limits:
+            _, demand = split_at_meters(feeder, nodes, demand)
         part = limits.isel(time=rows).transpose("band_multiple", "time", "node")
-        alone = power_flow(feeder, mw, mvar)
+        alone = flow_with(feeder, nodes, demand, controls=controls)
         known = alone.solved & np.isfinite(part["export_limit"].values).all(axis=(0, 2))
         judged += int(known.sum())
-        highest = np.fmax(feeder.vmax_pu, alone.voltage_pu)
-        lowest = np.fmin(feeder.vmin_pu, alone.voltage_pu)
+        highest = np.fmax(alone.vmax_pu, alone.voltage_pu)
+        lowest = np.fmin(alone.vmin_pu, alone.voltage_pu)
         for variant, corner in np.ndindex(broken.shape):
             injection = part[f"{CORNERS[corner]}_limit"].values[variant]
-            flow = flow_with(feeder, nodes, mw, mvar, injection, part["q_per_p"].values[variant])
+            ratio = part["q_per_p"].values[variant]
+            flow = flow_with(feeder, nodes, demand, injection, ratio, controls=controls)
             beyond = np.maximum(flow.voltage_pu - highest, lowest - flow.voltage_pu)
-            excess = beyond[known][:, fed].max(axis=1)
+            excess = beyond[known].max(axis=1)
             broken[variant, corner] += np.count_nonzero(~(excess <= TOLERANCE_PU))
             most = excess.max(where=excess > TOLERANCE_PU, initial=0.0)
             worst[variant, corner] = max(worst[variant, corner], most)

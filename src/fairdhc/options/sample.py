@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from fairdhc.analysis._arrays import blocks
 from fairdhc.capacity import Settings
+from fairdhc.config.chunks import most_phase_steps
+from fairdhc.grid import Feeder, PhaseFeeder
 
 Steps = NDArray[np.int64]
 
@@ -17,8 +19,11 @@ _FEWEST_STEPS = 100
 _CVXPY_STEPS = 24
 
 
-def most_steps(buses: int, settings: Settings) -> int:
+def most_steps(feeder: Feeder | PhaseFeeder, settings: Settings) -> int:
     """Return how many steps each variant may solve."""
+    if isinstance(feeder, PhaseFeeder):
+        return most_phase_steps(len(feeder.loads))
+    buses = len(feeder.buses)
     if settings.engine != "fast":
         return _CVXPY_STEPS
     return max(_FEWEST_STEPS, (_REFINED_BUS_STEPS if settings.refine else _BUS_STEPS) // buses)
@@ -39,7 +44,7 @@ def at_steps(series: xr.Dataset, steps: Steps) -> xr.Dataset:
     if not steps.size:
         return series.isel(time=slice(0, 0)).load()
     wanted, position = np.unique(steps, return_inverse=True)
-    width = max(series.sizes.get(dim, 1) for dim in ("bus", "node"))
+    width = max(series.sizes.get(dim, 1) for dim in ("bus", "node", "customer"))
     parts = []
     for rows in blocks(series.sizes["time"], width):
         inside = wanted[(wanted >= rows.start) & (wanted < rows.stop)]

@@ -8,9 +8,10 @@ import xarray as xr
 from fairdhc.analysis._arrays import Floats, blocks
 from fairdhc.analysis.economics import Region, sweep
 from fairdhc.analysis.static import static_limit
+from fairdhc.analysis.study import pv_limit
 from fairdhc.capacity import Status
-from fairdhc.grid import Feeder
-from fairdhc.grid.distflow import power_flow
+from fairdhc.capacity.demand import Demand, split_at_meters
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.options.flows import flow_with
 
 _CAPACITIES = ("mean_export", "mean_import", "static_capacity")
@@ -29,7 +30,7 @@ def band_value(
         variant = limits.isel(band_multiple=index)
         export = variant["export_limit"].values
         swept = sweep(
-            export,
+            pv_limit(variant),
             solar,
             static_limit(export, variant["status"].values),
             step_minutes=step_minutes,
@@ -46,14 +47,14 @@ def band_value(
 
 
 def reactive_value(
-    feeder: Feeder,
+    feeder: Feeder | PhaseFeeder,
     limits: xr.Dataset,
     solar: Floats,
-    demand_mw: Floats,
-    demand_mvar: Floats,
+    demand: Demand,
     *,
     step_minutes: float,
     increase: float,
+    controls: str = "acting",
 ) -> xr.Dataset:
     """Return capacity, curtailment and losses for a result of `reactive_variants`.
 
@@ -65,17 +66,19 @@ def reactive_value(
     export, ratio = limits["export_limit"].values, limits["q_per_p"].values
     size = (1 + increase) * static_limit(export[0], limits["status"].values[0])
     sums, without_pv = np.zeros((4, len(export))), 0.0
-    for rows in blocks(*demand_mw.shape):
-        mw, mvar = demand_mw[rows], demand_mvar[rows]
-        available = solar[rows].reshape(len(mw), -1) * size
-        delivered = np.minimum(available, export[:, rows])
+    for rows in blocks(*demand.mw.shape):
+        part = demand.at(rows)
+        own, rest = split_at_meters(feeder, nodes, part) if "own_demand" in limits else (0.0, part)
+        available = solar[rows].reshape(len(part.mw), -1) * size
+        delivered = np.minimum(available, np.maximum(export[:, rows] + own, 0))
         losses = [
-            flow_with(feeder, nodes, mw, mvar, power, q_per_p).loss_mw
+            flow_with(feeder, nodes, rest, power - own, q_per_p, controls=controls).loss_mw
             for power, q_per_p in zip(delivered, ratio[:, rows], strict=True)
         ]
-        nodal = (delivered, available - delivered, np.abs(ratio[:, rows]) * delivered)
+        reactive = np.abs(ratio[:, rows]) * np.maximum(delivered - own, 0)
+        nodal = (delivered, available - delivered, reactive)
         power = np.array([*(values.sum(axis=2) for values in nodal), losses])
-        alone = power_flow(feeder, mw, mvar).loss_mw
+        alone = flow_with(feeder, nodes, part, controls=controls).loss_mw
         known = np.isfinite(power).all(axis=(0, 1)) & np.isfinite(alone)
         sums += power[:, :, known].sum(axis=2)
         without_pv += alone[known].sum()

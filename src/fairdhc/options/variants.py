@@ -1,71 +1,22 @@
 """One scenario's limits under several widths of the demand band, or several power factors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from fairdhc.analysis._arrays import blocks
-from fairdhc.capacity import DemandBand, Scenario, Settings, hosting_capacity
-from fairdhc.grid import Feeder
-from fairdhc.grid.feeder import Floats
+from fairdhc.capacity import Scenario, Settings
+from fairdhc.capacity.demand import Demand, capacity_at, split_at_meters
+from fairdhc.grid import Feeder, PhaseFeeder
 
 _STORED = {"export_limit": "export_limit_mw", "import_limit": "import_limit_mw"}
 _STORED["q_per_p"] = "q_per_p"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Demand:
-    """One demand case at some steps. Arrays are (step, bus).
-
-    Attributes:
-        mw, mvar: The loads' demand.
-        existing_pv_mw: The output of the base case's PV, which no band covers.
-        weight_mw: The demand behind the weights; it may be (bus,).
-        band: The (step, bus) range around `net_mw` and `mvar`, if there is one.
-    """
-
-    mw: Floats
-    mvar: Floats
-    existing_pv_mw: Floats | float = 0.0
-    weight_mw: Floats | None = None
-    band: DemandBand | None = None
-
-    @property
-    def net_mw(self) -> Floats:
-        """What the power flow sees."""
-        return self.mw - self.existing_pv_mw
-
-    def net_band(self, multiple: float, rows: slice = slice(None)) -> DemandBand | None:
-        """The band around the net demand, with each end `multiple` times as far from it."""
-        if self.band is None:
-            return None
-        mw, mvar = self.mw[rows], self.mvar[rows]
-        net = mw - np.broadcast_to(self.existing_pv_mw, self.mw.shape)[rows]
-
-        def offset(end: str, centre: Floats) -> Floats:
-            gap = np.asarray(getattr(self.band, end))[rows] - centre
-            return np.asarray(multiple * (gap.clip(max=0) if "low" in end else gap.clip(min=0)))
-
-        return DemandBand(
-            low_mw=net + offset("low_mw", net),
-            high_mw=net + offset("high_mw", net),
-            low_mvar=mvar + offset("low_mvar", mvar),
-            high_mvar=mvar + offset("high_mvar", mvar),
-        )
-
-    def band_width(self) -> float:
-        """Half the band's width over the active demand, both summed over steps and buses."""
-        band, total = self.net_band(1.0), np.abs(self.mw).sum(dtype=float)
-        if band is None:
-            return 0.0
-        width = np.subtract(band.high_mw, band.low_mw).sum(dtype=float)
-        return float(width / (2 * total)) if total > 0 else np.nan
-
-
 def band_variants(
-    feeder: Feeder,
+    feeder: Feeder | PhaseFeeder,
     nodes: Sequence[str],
     scenario: Scenario,
     demand: Demand,
@@ -77,13 +28,12 @@ def band_variants(
     values = sorted({0.0, 1.0, *map(float, multiples)})
     parts = [_solve(feeder, nodes, scenario, demand, settings, value) for value in values]
     width = np.round(100 * demand.band_width() * np.array(values), 3)
-    return xr.concat(parts, "band_multiple").assign_coords(
-        band_multiple=values, band_width=("band_multiple", width)
-    )
+    limits = xr.concat(parts, "band_multiple").assign(_own(feeder, nodes, demand, settings))
+    return limits.assign_coords(band_multiple=values, band_width=("band_multiple", width))
 
 
 def reactive_variants(
-    feeder: Feeder,
+    feeder: Feeder | PhaseFeeder,
     nodes: Sequence[str],
     scenario: Scenario,
     demand: Demand,
@@ -97,32 +47,33 @@ def reactive_variants(
         _solve(feeder, nodes, scenario, demand, replace(settings, power_factor=value), 1.0)
         for value in values
     ]
-    return xr.concat(parts, "power_factor").assign_coords(power_factor=values)
+    limits = xr.concat(parts, "power_factor").assign(_own(feeder, nodes, demand, settings))
+    return limits.assign_coords(power_factor=values)
+
+
+def _own(
+    feeder: Feeder | PhaseFeeder, nodes: Sequence[str], demand: Demand, settings: Settings
+) -> dict[str, xr.Variable]:
+    """As in a cube, limits at the meter come with each node's `own_demand`."""
+    if settings.limits_at != "meter":
+        return {}
+    return {"own_demand": xr.Variable(("time", "node"), split_at_meters(feeder, nodes, demand)[0])}
 
 
 def _solve(
-    feeder: Feeder,
+    feeder: Feeder | PhaseFeeder,
     nodes: Sequence[str],
     scenario: Scenario,
     demand: Demand,
     settings: Settings,
     multiple: float,
 ) -> xr.Dataset:
-    net = demand.net_mw
-    weight = demand.mw if demand.weight_mw is None else demand.weight_mw
-    stored = {name: np.empty((len(net), len(nodes)), np.float32) for name in _STORED}
-    status = np.empty(len(net), np.uint8)
-    for rows in blocks(*net.shape):
-        envelope = hosting_capacity(
-            feeder,
-            nodes,
-            scenario,
-            net[rows],
-            demand.mvar[rows],
-            weight_demand_mw=weight[rows] if weight.ndim == 2 else weight,
-            band=demand.net_band(multiple, rows) if multiple else None,
-            settings=settings,
-        )
+    stored = {name: np.empty((len(demand.mw), len(nodes)), np.float32) for name in _STORED}
+    status = np.empty(len(demand.mw), np.uint8)
+    for rows in blocks(*demand.mw.shape):
+        part = demand.at(rows)
+        part = replace(part, band=part.net_band(multiple) if multiple else None)
+        envelope = capacity_at(feeder, nodes, scenario, part, settings)
         status[rows] = envelope.status
         for name, field in _STORED.items():
             stored[name][rows] = getattr(envelope, field)

@@ -1,4 +1,4 @@
-"""A band around each bus's demand, from fractions or from a low and a high series."""
+"""A band around each load's demand, from fractions or from a low and a high series."""
 
 from collections.abc import Mapping
 
@@ -6,24 +6,37 @@ import numpy as np
 
 from fairdhc.capacity import DemandBand
 from fairdhc.errors import InputError
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.series.align import Floats, Mask, align
 from fairdhc.series.axis import Axis
 from fairdhc.series.demand import bus_demand
+from fairdhc.series.loads import loads_of
 from fairdhc.series.timeseries import TimeSeries
 
 _ROUNDING = 1e-5  # of a demand; a smaller difference between two series means nothing
 
 
-def bus_fractions(feeder: Feeder, default: float, named: Mapping[str, float]) -> Floats:
-    """The band's fraction at each bus, from those of the `named` buses and one for the rest."""
-    fractions = np.full(len(feeder.buses), float(default))
-    for name, fraction in named.items():
-        try:
-            fractions[feeder.index(name)] = fraction
-        except InputError as error:
-            raise InputError(f"config key 'demand_band.buses': {error}") from None
+def bus_fractions(
+    feeder: Feeder | PhaseFeeder, default: float, named: Mapping[str, float]
+) -> Floats:
+    """The band's fraction for each load, from those that are `named` and one for the rest.
+
+    On three phases a name is a bus, a phase of one or a customer, and the narrowest counts.
+    """
+    try:
+        chosen = [(_loads_at(feeder, name), fraction) for name, fraction in named.items()]
+    except InputError as error:
+        raise InputError(f"config key 'demand_band.buses': {error}") from None
+    fractions = np.full(len(loads_of(feeder).names), float(default))
+    for loads, fraction in sorted(chosen, key=lambda pair: -len(pair[0])):
+        fractions[loads] = fraction
     return fractions
+
+
+def _loads_at(feeder: Feeder | PhaseFeeder, name: str) -> list[int]:
+    if isinstance(feeder, PhaseFeeder):
+        return list(feeder.wiring(feeder.der_nodes([name])[0]).loads)
+    return [feeder.index(name)]
 
 
 class SeriesBand:
@@ -35,7 +48,7 @@ class SeriesBand:
 
     def __init__(
         self,
-        feeder: Feeder,
+        feeder: Feeder | PhaseFeeder,
         low: TimeSeries,
         high: TimeSeries,
         axis: Axis,
@@ -44,7 +57,7 @@ class SeriesBand:
         offset: float = 0.0,
         gain: float = 1.0,
     ) -> None:
-        self._buses, self._axis, self._names = feeder.buses, axis, (low.name, high.name)
+        self._loads, self._axis, self._names = loads_of(feeder), axis, (low.name, high.name)
         self._outside = np.zeros(len(axis.time), dtype=bool)
         self._ends = []
         self._notes: list[str] = []
@@ -83,8 +96,9 @@ class SeriesBand:
         for step, bus in np.argwhere(crossed)[:1]:
             raise InputError(
                 f"{self._names[0]}: the band's `low` lies above its `high` ({self._names[1]}) at "
-                f"bus {self._buses[bus]} on {self._when(steps.start + step)}: "
-                f"{mw[0][step, bus]:.4g} MW against {mw[1][step, bus]:.4g} MW."
+                f"{self._loads.kind} {self._loads.names[bus]} on "
+                f"{self._when(steps.start + step)}: {mw[0][step, bus]:.4g} MW against "
+                f"{mw[1][step, bus]:.4g} MW."
             )
         least, most = np.minimum(*mw), np.maximum(*mw)
         self._outside[steps] = (_above(least, demand_mw) | _above(demand_mw, most)).any(axis=1)

@@ -1,4 +1,4 @@
-"""Demand at each bus, from a series of bus demands, a feeder-head total or per-unit profiles."""
+"""Demand of each load, from a column for each, a feeder-head total or per-unit profiles."""
 
 from dataclasses import dataclass, replace
 
@@ -6,23 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.errors import InputError
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.series.align import Floats
-from fairdhc.series.names import Indices, named_columns, some
+from fairdhc.series.loads import Complex, Loads, loads_of, meter_columns
+from fairdhc.series.names import Indices, some
 from fairdhc.series.timeseries import TimeSeries
 
 PLAUSIBLE_RATIO = 10.0
 IMPOSSIBLE_RATIO = 100.0
-
-Complex = NDArray[np.complex128]
 
 
 @dataclass(frozen=True, kw_only=True)
 class BusDemand:
     """A map from a series' columns to buses: demand is `constant + slope * value[column]`.
 
-    `constant` and `slope` are complex, MW + j Mvar, with one entry for each of the feeder's buses.
-    The reactive part takes its value from `reactive_column`.
+    `constant` and `slope` are complex, MW + j Mvar, with one entry for each of the feeder's buses,
+    or on three phases for each customer. The reactive part takes its value from `reactive_column`.
     """
 
     column: Indices
@@ -40,54 +39,57 @@ class BusDemand:
 
 
 def bus_demand(
-    feeder: Feeder, series: TimeSeries, *, offset: float = 0.0, gain: float = 1.0
+    feeder: Feeder | PhaseFeeder, series: TimeSeries, *, offset: float = 0.0, gain: float = 1.0
 ) -> BusDemand:
-    """Work out what a demand series means for each bus, from its unit and its columns' names.
+    """Work out what a demand series means for each load, from its unit and its columns' names.
 
     `offset` and `gain` apply to per-unit profiles only.
     """
-    load = np.asarray(feeder.load_mw) + 1j * np.asarray(feeder.load_mvar)
-    named, columns = _meter_columns(feeder, series), series.active_columns
+    loads, columns = loads_of(feeder), series.active_columns
+    named, share = meter_columns(feeder, series)
     used = set(named[named >= 0].tolist())
     if 0 < len(used) < len(columns):
         strays = [name for i, name in enumerate(columns) if i not in used]
         raise InputError(
-            f"{series.name}: some columns name a bus of the feeder, but not {some(strays)}. "
-            "Give their buses in `buses`, or list what to use in `columns` or `meters`."
+            f"{series.name}: some columns name a {loads.kind} of the feeder, but not "
+            f"{some(strays)}. Give their {loads.kinds} in `buses`, or list what to use in "
+            "`columns` or `meters`."
         )
     if used:
-        demand = _by_name(feeder, series, load, named, offset, gain)
-    elif not load.real.any():
+        demand = _by_name(loads, series, named, share, offset, gain)
+    elif not loads.power.real.any():
         raise InputError(
-            f"{series.name}: no column names a bus, and the feeder has no loads to scale."
+            f"{series.name}: no column names a {loads.kind}, and the feeder has no loads to scale."
         )
     elif series.unit == "pu":
-        demand = _dealt_profiles(feeder, series, load, offset, gain)
+        demand = _dealt_profiles(loads, series, offset, gain)
     else:
-        demand = _shared_total(feeder, series, load)
-    notes = [*demand.warnings, *_check_magnitude(series, demand, load)]
+        demand = _shared_total(loads, series)
+    notes = [*demand.warnings, *_check_magnitude(series, demand, loads.power)]
     if series.unit != "pu" and (offset, gain) != (0, 1):
         notes.append("it holds power and not per-unit profiles, so `demand_profiles` is not used.")
+    units = feeder.generators if isinstance(feeder, PhaseFeeder) else ()
+    if series.unit != "pu" and (own_mw := sum(unit.mw for unit in units if unit.element)):
+        notes.append(
+            f"it is taken as the loads' demand alone, and the feeder's {own_mw:.4g} MW of "
+            "generation comes on top. If it was metered net of that, add the generation back."
+        )
     return replace(demand, warnings=tuple(f"{series.label}: {note}" for note in notes))
 
 
-def _buses(feeder: Feeder, chosen: NDArray[np.bool_]) -> str:
-    return some([feeder.buses[i] for i in np.flatnonzero(chosen)])
-
-
-def _meter_columns(feeder: Feeder, series: TimeSeries) -> Indices:
-    """Return each bus's column, or -1."""
-    result = named_columns(feeder, series)
-    if len(series.active_columns) == 1 and (result[feeder.parent < 0] == 0).any():
-        # The only meter, at the only substation, measures the feeder's head.
-        return np.full_like(result, -1) if len(feeder.substations) == 1 else result
-    return result
+def peak_scale(demand: BusDemand, series: TimeSeries, load: Complex) -> float:
+    """The factor at which the loads that follow `series` peak together at their nominal total."""
+    follows = demand.slope.real != 0
+    weights = np.bincount(demand.column, demand.slope.real, minlength=len(series.columns))
+    varying = series.values[:, weights != 0] @ weights[weights != 0]
+    peak = demand.constant.real[follows].sum() + np.fmax.reduce(varying)
+    return float(load.real[follows].sum() / peak) if peak > 0 else 1.0
 
 
 def _by_name(
-    feeder: Feeder, series: TimeSeries, load: Complex, named: Indices, offset: float, gain: float
+    loads: Loads, series: TimeSeries, named: Indices, share: Floats, offset: float, gain: float
 ) -> BusDemand:
-    column = np.maximum(named, 0)
+    load, column = loads.power, np.maximum(named, 0)
     partner = np.arange(len(series.active_columns))
     partner[list(series.reactive_of)] = np.arange(len(partner), len(series.columns))
     measured, unloaded = partner[column] != column, load.real == 0
@@ -98,10 +100,11 @@ def _by_name(
         constant = np.where(unloaded & ~measured, load, 0)
         slope = np.divide(load, load.real, out=np.ones_like(load), where=~unloaded)
         slope[measured] = 1 + 1j
+        slope *= share
     notes = []
-    if lacking := _buses(feeder, (named < 0) & (load != 0)):
-        notes.append(f"buses without a column keep the feeder's own load: {lacking}.")
-    if idle := _buses(feeder, (named >= 0) & unloaded & ~measured):
+    if lacking := loads.some((named < 0) & (load != 0)):
+        notes.append(f"{loads.kinds} without a column keep the feeder's own load: {lacking}.")
+    if idle := loads.some((named >= 0) & unloaded & ~measured):
         effect = (
             "profiles scale nothing" if series.unit == "pu" else "columns add no reactive power"
         )
@@ -115,13 +118,11 @@ def _by_name(
     )
 
 
-def _dealt_profiles(
-    feeder: Feeder, series: TimeSeries, load: Complex, offset: float, gain: float
-) -> BusDemand:
-    """Deal the profiles to the loads in turn, by bus name so that the feeder's order is moot."""
-    steady, notes = _generation(feeder, load)
+def _dealt_profiles(loads: Loads, series: TimeSeries, offset: float, gain: float) -> BusDemand:
+    """Deal the profiles to the loads in turn, by name so that the feeder's order is moot."""
+    load, (steady, notes) = loads.power, _generation(loads)
     loaded = np.flatnonzero((load != 0) & ~steady)
-    order = sorted(loaded, key=lambda i: (len(feeder.buses[i]), feeder.buses[i]))
+    order = sorted(loaded, key=lambda i: (len(loads.names[i]), loads.names[i]))
     column = np.zeros(len(load), dtype=np.intp)
     column[order] = np.arange(len(order)) % len(series.columns)
     return BusDemand(
@@ -133,29 +134,28 @@ def _dealt_profiles(
     )
 
 
-def _generation(feeder: Feeder, load: Complex) -> tuple[NDArray[np.bool_], list[str]]:
-    """Return the buses that generate, which do not follow other buses' demand, and a note."""
-    steady = load.real < 0
-    note = (
-        f"the feeder's negative loads are generation and stay constant: {_buses(feeder, steady)}."
-    )
+def _generation(loads: Loads) -> tuple[NDArray[np.bool_], list[str]]:
+    """Return the loads that generate, which do not follow the others' demand, and a note."""
+    steady = loads.power.real < 0
+    note = f"the feeder's negative loads are generation and stay constant: {loads.some(steady)}."
     return steady, [note] if steady.any() else []
 
 
-def _shared_total(feeder: Feeder, series: TimeSeries, load: Complex) -> BusDemand:
-    """Share a total out by load, so that with the constant generation the buses add up to it."""
+def _shared_total(loads: Loads, series: TimeSeries) -> BusDemand:
+    """Share a total out by load, so that with the constant generation the loads add up to it."""
+    load = loads.power
     if len(series.active_columns) > 1:
         raise InputError(
-            f"{series.name}: none of {some(list(series.active_columns))} names a bus of the "
-            f"feeder, such as {_buses(feeder, load != 0)}. Give their buses in `buses`, or name "
-            "the feeder head's in `columns` or `meters`."
+            f"{series.name}: none of {some(list(series.active_columns))} names a {loads.kind} of "
+            f"the feeder, such as {loads.some(load != 0)}. Give their {loads.kinds} in `buses`, or "
+            "name the feeder head's in `columns` or `meters`."
         )
-    steady, notes = _generation(feeder, load)
+    steady, notes = _generation(loads)
     moving, fixed = np.where(steady, 0, load), np.where(steady, load, 0)
     if moving.real.sum() <= 0:
         raise InputError(
             f"{series.name}: a feeder-head series cannot be shared out, because the feeder has "
-            "no positive load. Give a column for each bus."
+            f"no positive load. Give a column for each {loads.kind}."
         )
     slope = moving / moving.real.sum()
     constant = fixed - slope * fixed.real.sum()
@@ -163,7 +163,7 @@ def _shared_total(feeder: Feeder, series: TimeSeries, load: Complex) -> BusDeman
         weight = np.maximum(moving.imag, 0) if (moving.imag > 0).any() else moving.real
         share, held = weight / weight.sum(), np.where(weight > 0, 0, load.imag)
         # The head sees the loads' reactive power less what the feeder's capacitors supply.
-        supplied = np.sum(feeder.shunt_mvar) - held.sum()
+        supplied = loads.supplied_mvar - held.sum()
         slope = slope.real + 1j * share
         constant = constant.real + 1j * (held + share * supplied)
     column = np.zeros(len(load), dtype=np.intp)

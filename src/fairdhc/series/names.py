@@ -1,14 +1,13 @@
-"""Matching the names of a series' columns to a feeder's buses."""
+"""Matching the names of a series' columns to a feeder's buses or customers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.errors import InputError
-from fairdhc.grid import Feeder
 from fairdhc.series.timeseries import TimeSeries
 
 Indices = NDArray[np.intp]
@@ -25,23 +24,28 @@ def _bare(name: str, lead: str) -> str:
     return re.sub(rf"^(?:(?:{lead})[ _]+)?(?:(?:bus|node)[ _]*)?", "", name.casefold())
 
 
-def named_columns(feeder: Feeder, series: TimeSeries, lead: str = "p|load") -> Indices:
-    """Return each bus's column, or -1. Case and leads count only where they tell buses apart."""
+def named_columns(
+    names: Sequence[str],
+    series: TimeSeries,
+    lead: str = "p|load",
+    kinds: tuple[str, str] = ("bus", "buses"),
+) -> Indices:
+    """Return each name's column, or -1. Case and leads count only where they tell names apart."""
     spellings: tuple[Callable[[str], str], ...] = (str, str.casefold, partial(_bare, lead=lead))
     indexes: list[dict[str, list[int]]] = [{} for _ in spellings]
     for spell, index in zip(spellings, indexes, strict=True):
-        for bus, name in enumerate(feeder.buses):
-            index.setdefault(spell(name), []).append(bus)
-    result = np.full(len(feeder.buses), -1, dtype=np.intp)
+        for position, name in enumerate(names):
+            index.setdefault(spell(name), []).append(position)
+    result = np.full(len(names), -1, dtype=np.intp)
     for column, name in enumerate(series.active_columns):
         matches = (index.get(spell(name)) for spell, index in zip(spellings, indexes, strict=True))
         found = next(filter(None, matches), [])
         if len(found) > 1:
             raise InputError(
-                f"{series.name}: the column {name!r} fits the buses "
-                f"{some([feeder.buses[i] for i in found])}. Give its bus in `buses`."
+                f"{series.name}: the column {name!r} fits the {kinds[1]} "
+                f"{some([names[i] for i in found])}. Give its {kinds[0]} in `buses`."
             )
         if found and result[found[0]] >= 0:
-            raise InputError(f"{series.name}: two columns name bus {feeder.buses[found[0]]!r}.")
+            raise InputError(f"{series.name}: two columns name {kinds[0]} {names[found[0]]!r}.")
         result[found] = column
     return result

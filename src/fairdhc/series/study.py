@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from fairdhc.errors import InputError
-from fairdhc.grid import Feeder
+from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.series.align import BLOCK_VALUES, Aligned, Coverage, Floats, Mask, align
 from fairdhc.series.axis import Axis
-from fairdhc.series.demand import BusDemand, bus_demand
+from fairdhc.series.demand import BusDemand, bus_demand, peak_scale
+from fairdhc.series.loads import loads_of
+from fairdhc.series.shapes import Shapes
 from fairdhc.series.sites import Sites, place_pv
 from fairdhc.series.solar import profiles_of
 from fairdhc.series.timeseries import TimeSeries
@@ -25,11 +27,13 @@ class Study:
         solar: PV output at each step, per unit of its peak: the mean over the DER nodes.
         profiles: The same as (step, column), for the columns of `sites`.
         coverage: The gaps of "demand" and of "solar" among all the daytime steps.
+        profile_scale: The factor that `peak` put on `offset` and `gain`.
+        to_generators: With the feeder's own shapes, the map from `demand` to its generators.
     """
 
     axis: Axis
     period: tuple[str, str]
-    buses: tuple[str, ...]
+    feeder: Feeder | PhaseFeeder
     solar: Floats
     profiles: Floats
     sites: Sites
@@ -37,19 +41,42 @@ class Study:
     to_buses: BusDemand
     coverage: dict[str, Coverage]
     warnings: tuple[str, ...]
+    profile_scale: float = 1.0
+    to_generators: BusDemand | None = None
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        """The feeder's buses."""
+        return self.feeder.buses
 
     def demand_blocks(self) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Yield runs of steps with their demand (MW) and reactive demand (Mvar), as (step, bus)."""
+        """Yield runs of steps with their demand (MW) and reactive demand (Mvar) by load."""
         count = len(self.axis.time)
-        size = max(1, BLOCK_VALUES // max(len(self.buses), len(self.demand.series.columns)))
+        width = max(len(self.buses), len(self.to_buses.column), len(self.demand.series.columns))
+        size = max(1, BLOCK_VALUES // width)
         for first in range(0, count, size):
             steps = slice(first, min(first + size, count))
             yield steps, *self.to_buses(self.demand.values(steps))
 
+    def generation(self, steps: slice) -> tuple[Floats, Floats]:
+        """Return the (step, generator) MW and Mvar of a three-phase feeder's generators.
+
+        A generator follows its own shape if the demand does. Otherwise PV follows the sun, and the
+        rest are constant.
+        """
+        units = self.feeder.generators if isinstance(self.feeder, PhaseFeeder) else ()
+        sun = self.sites.profile(self.profiles[steps], self.solar[steps])[:, : len(units)]
+        saved = np.array([complex(unit.mw, unit.mvar) for unit in units])
+        output = np.where([unit.solar for unit in units], sun, 1.0) * saved
+        if self.to_generators is not None:
+            mw, mvar = self.to_generators(self.demand.values(steps))
+            output = np.where(self.to_generators.slope != 0, mw + 1j * mvar, output)
+        return output.real, output.imag
+
 
 def align_study(
-    feeder: Feeder,
-    demand: TimeSeries,
+    feeder: Feeder | PhaseFeeder,
+    demand: TimeSeries | Shapes,
     solar: TimeSeries,
     axis: Axis,
     *,
@@ -58,6 +85,7 @@ def align_study(
     max_gap_minutes: float = 120,
     offset: float = 0.0,
     gain: float = 1.0,
+    peak: float | None = None,
     nodes: Sequence[str] = (),
     solar_columns: str | Mapping[str, Any] = "",
     existing_pv: Mapping[str, float] | None = None,
@@ -66,7 +94,8 @@ def align_study(
 
     Args:
         feeder: Its loads give each bus's share and power factor.
-        demand: Bus demands or a feeder-head total in MW, or per-unit profiles.
+        demand: A column for each bus or customer, or a feeder-head total, in MW; per-unit
+            profiles; or the feeder's own load shapes.
         solar: The output of one PV system, or of several with `solar_columns`.
         axis: Every step of the period.
         daytime: "solar" (steps with PV output), "window" or "all".
@@ -74,11 +103,19 @@ def align_study(
         max_gap_minutes: The longest gap to fill.
         offset: With per-unit profiles, a bus's demand is its load times `offset + gain * profile`.
         gain: See `offset`.
+        peak: If given, both are scaled until total demand peaks at this multiple of the load.
         nodes: The DER nodes, each of which needs a profile.
         solar_columns: "by_name", or a `default` column and the columns of `nodes`, by bus.
         existing_pv: The peak output (MW) of the PV in the base case, by bus.
     """
-    to_buses = bus_demand(feeder, demand, offset=offset, gain=gain)
+    scale, to_generators = 1.0, None
+    if isinstance(demand, Shapes):
+        to_buses, to_generators, demand = demand.to_loads, demand.to_generators, demand.series
+    else:
+        to_buses = bus_demand(feeder, demand, offset=offset, gain=gain)
+        if peak is not None and demand.unit == "pu":
+            scale = peak * peak_scale(to_buses, demand, loads_of(feeder).power)
+            to_buses = bus_demand(feeder, demand, offset=scale * offset, gain=scale * gain)
     sites, solar = place_pv(feeder, nodes, solar, solar_columns, existing_pv or {})
     sun, load = (align(s, axis, max_gap_minutes=max_gap_minutes) for s in (solar, demand))
     first, last = (str(day) for day in axis.local[[0, -1]].astype("datetime64[D]"))
@@ -97,13 +134,15 @@ def align_study(
     return Study(
         axis=axis.select(keep),
         period=(first, last),
-        buses=tuple(feeder.buses),
+        feeder=feeder,
         solar=sites.common(profiles),
         profiles=profiles,
         sites=sites,
         demand=load.select(keep),
         to_buses=to_buses,
         coverage=coverage,
+        profile_scale=scale,
+        to_generators=to_generators,
         warnings=(
             *coverage["demand"].warnings,
             *to_buses.warnings,

@@ -1,4 +1,4 @@
-"""The demand band as NetCDF: each bus's least and greatest demand at the study's steps."""
+"""The demand band as NetCDF: each load's least and greatest demand at the study's steps."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,7 +13,7 @@ from fairdhc.capacity import DemandBand
 from fairdhc.store.cube import read_raw
 from fairdhc.store.files import PathLike, atomic
 from fairdhc.store.netcdf import COMPRESSION, TIME_ATTRS, TIME_ENCODING, steps_per_block
-from fairdhc.store.pv import existing_pv
+from fairdhc.store.pv import existing_pv, load_names
 
 # Name in the file: field of `DemandBand`, description, unit.
 _ENDS = {
@@ -64,23 +64,22 @@ def write_band(
 
     Then yields a list for its warnings, some of which are known only after the last step.
     """
-    steps, buses = demand["demand"].shape
+    loads = demand[load_names(demand)[0]]
+    (steps, buses), dims = loads.shape, loads.dimensions
     chunks = (min(steps, steps_per_block(buses)), buses)
     with atomic(path) as partial, netCDF4.Dataset(partial, "w") as file:
         file.setncatts({name: demand.getncattr(name) for name in ("step_minutes", "time_zone")})
         file.createDimension("time", steps)
-        file.createDimension("bus", buses)
+        file.createDimension(dims[1], buses)
         file.createVariable("time", "i8", ("time",))[:] = demand["time"][:]
         file["time"].setncatts(TIME_ATTRS | TIME_ENCODING)
-        file.createVariable("bus", str, ("bus",))[:] = demand["bus"][:]
+        file.createVariable(dims[1], str, dims[1:])[:] = demand[dims[1]][:]
         for name, (_, long_name, units) in _ENDS.items():
-            file.createVariable(name, "f4", ("time", "bus"), chunksizes=chunks, **COMPRESSION)
+            file.createVariable(name, "f4", dims, chunksizes=chunks, **COMPRESSION)
             file[name].setncatts({"long_name": long_name, "units": units})
-        if generates := "existing_pv" in demand.variables:
+        if generates := dims[1] == "bus" and "existing_pv" in demand.variables:
             kind = demand["existing_pv"].dtype
-            file.createVariable(
-                "existing_pv", kind, ("time", "bus"), chunksizes=chunks, **COMPRESSION
-            )
+            file.createVariable("existing_pv", kind, dims, chunksizes=chunks, **COMPRESSION)
             file["existing_pv"].setncatts({"long_name": "output of existing PV", "units": "MW"})
         for block, band in bands:
             if generates:

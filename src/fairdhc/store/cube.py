@@ -4,24 +4,36 @@ This module uses netCDF4 directly: a cube job never pays for importing xarray an
 """
 
 import json
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from typing import Any
 
 import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity import Binding, Envelope, Scenario, Status
-from fairdhc.notes import cost_note
+from fairdhc.capacity import Binding, Envelope, Scenario, Settings, Status
+from fairdhc.notes import about_one_step, cost_note, first_of_each
+from fairdhc.store.cube_parts import (
+    BY_BUS,
+    BY_DEVICE,
+    PLACES,
+    add_demand,
+    add_like,
+    add_own_demand,
+    add_places,
+    named_places,
+    read_places,
+)
 from fairdhc.store.files import PathLike, atomic, check_format, unreadable
 from fairdhc.store.netcdf import (
-    COMPRESSION,
     TIME_ATTRS,
     TIME_ENCODING,
+    add_names,
+    add_series,
     global_attrs,
-    steps_per_block,
+    read_blocks,
 )
 
 _FLAGS = [flag for flag in Status if flag]
@@ -86,13 +98,17 @@ _VARIABLES: dict[str, tuple[str, str, tuple[str, ...], dict[str, Any]]] = {
         {"long_name": "Mvar that the node's inverter injects per MW exported", "units": "1"},
     ),
 }
-_DEMAND = {
-    "demand": {"long_name": "active power demand", "units": "MW"},
-    "reactive_demand": {"long_name": "reactive power demand", "units": "Mvar"},
-    "existing_pv": {"long_name": "output of existing PV", "units": "MW"},
+# Name in the file: field of `Envelope`, dimension, description.
+_CONTROLS = {
+    "tap": ("taps", "regulator", "tap at which the regulator is held, per unit of its turns"),
+    "capacitor_state": ("capacitors", "capacitor", "fraction of the capacitor that is held on"),
+}
+_RELAXED = {
+    "strict": "it is relaxed to no worse than without DERs",
+    "tolerate": "it is relaxed to a little worse than without DERs",
+    "ignore": "it is dropped",
 }
 _FLAG_WARNINGS = {
-    Status.RELAXED: "load alone breaks a limit; it is relaxed to no worse than without DERs",
     Status.REFERENCE: "the compiled engine handed over to the reference engine",
     Status.NO_POWER_FLOW: "the load has no power-flow solution; the limits are NaN",
     Status.FAILED: "no solver reached an accurate answer; the limits are NaN",
@@ -124,37 +140,51 @@ def write_scenario(
     inputs: Mapping[str, PathLike],
     warnings: Iterable[str] = (),
     set_points: bool = False,
+    controls: Mapping[str, Sequence[str]] | None = None,
 ) -> tuple[list[str], list[str]]:
     """Write one scenario's limits for ``steps`` of the ``demand`` file, as they are computed.
 
     Returns the envelopes' warnings, and those about flagged steps. The file also holds
-    ``warnings`` and the demand's, and with ``set_points`` the variable ``q_per_p``.
+    ``warnings`` and the demand's, and with ``set_points`` the variable ``q_per_p``. ``controls``
+    names each ``regulator`` and ``capacitor`` whose held state the envelopes give.
     """
     attrs = global_attrs(settings=settings, inputs=inputs)
     attrs["input_hashes"] = json.dumps(
         _json(demand, "input_hashes", {}) | json.loads(attrs["input_hashes"])
     )
     attrs |= {name: demand.getncattr(name) for name in ("step_minutes", "time_zone")}
-    own: dict[str, None] = {}
+    attrs["model"] = getattr(demand, "model", "balanced")
+    said: dict[str, None] = {}
     labels = (scenario.name, scenario.label or scenario.name)
     time, buses = demand["time"][steps], demand["bus"][:]
-    held = [name for name in _VARIABLES if set_points or name != "q_per_p"]
-    with _create(path, time, nodes, buses, *labels, attrs, held) as cube:
-        start = 0
+    with _create(path, time, nodes, buses, *labels, attrs) as cube:
+        held, start, places = _add_results(cube, set_points, controls or {}), 0, []
         for envelope in envelopes:
             stop = start + len(envelope.status)
-            for name in held:
-                field, dtype, _, _ = _VARIABLES[name]
+            for name, field in held.items():
                 values = getattr(envelope, field)
-                cube[name][start:stop] = toward_zero(values) if dtype == "f4" else values
-            own |= dict.fromkeys(envelope.warnings)
+                cube[name][start:stop] = toward_zero(values) if cube[name].dtype == "f4" else values
+            if envelope.binding_place is not None:
+                places.append(
+                    {key: named_places(envelope.places, getattr(envelope, key)) for key in PLACES}
+                )
+            said |= dict.fromkeys(envelope.warnings)
             start = stop
         if start != len(cube.dimensions["time"]):
             raise ValueError(f"got {start} steps for a cube of {len(cube.dimensions['time'])}")
+        add_places(cube, places)
+        case = {"factor": settings.get("demand_factor", 1.0), "first": steps.start or 0}
+        add_demand(cube, demand, BY_DEVICE, **case)
+        if settings.get("limits_at") == "meter":
+            add_own_demand(cube, demand, **case)
+        own = [
+            f"{_where(cube)}, at the first step concerned: {text}" if about_one_step(text) else text
+            for text in first_of_each(said)
+        ]
         flagged = _flag_warnings(cube)
-        carried = dict.fromkeys([*warnings, *_json(demand, "warnings", []), *own])
+        carried = first_of_each([*warnings, *_json(demand, "warnings", []), *own])
         cube.warnings = json.dumps([*carried, *flagged])
-    return list(own), flagged
+    return own, flagged
 
 
 def join_chunks(chunks: Sequence[PathLike], path: PathLike) -> list[str]:
@@ -168,18 +198,20 @@ def join_chunks(chunks: Sequence[PathLike], path: PathLike) -> list[str]:
             carried |= dict.fromkeys(w for w in _json(part, "warnings", []) if w not in own)
     with read_raw(chunks[0]) as first:
         nodes, buses, *names = (first[name][...] for name in ("node", "bus", "scenario", "label"))
-        attrs, held = first.__dict__, _held(first)
-    whole = np.concatenate(times)
-    with _create(path, whole, nodes, buses, names[0], names[1], attrs, held) as cube:
-        offset = 0
+        attrs = first.__dict__
+    with _create(path, np.concatenate(times), nodes, buses, names[0], names[1], attrs) as cube:
+        offset, places = 0, []
         for chunk, time in zip(chunks, times, strict=True):
             with read_raw(chunk) as part:
-                for name in held:
-                    for start, values in _read_blocks(part[name]):
-                        cube[name][offset + start : offset + start + len(values)] = values
+                for name in _along_time(part):
+                    whole = cube[name] if name in cube.variables else add_like(cube, part, name)
+                    for start, values in read_blocks(part[name]):
+                        whole[offset + start : offset + start + len(values)] = values
+                places.append(read_places(part))
             offset += len(time)
+        add_places(cube, places)
         flagged = _flag_warnings(cube)
-        cube.warnings = json.dumps([*carried, *flagged])
+        cube.warnings = json.dumps([*first_of_each(carried), *flagged])
     return flagged
 
 
@@ -200,22 +232,27 @@ def join_scenarios(
         attrs = first.__dict__ | global_attrs(
             settings=settings | {"scenarios": definitions}, warnings=warnings
         )
-        held = _held(first)
-    with _create(path, time, nodes, buses, names, labels, attrs, held) as cube:
+    with _create(path, time, nodes, buses, names, labels, attrs) as cube:
+        places = []
         for position, scenario in enumerate(scenarios):
             with read_raw(scenario) as part:
-                for name in held:
-                    for start, values in _read_blocks(part[name]):
+                for name in filter(part.variables.__contains__, (*_VARIABLES, *_CONTROLS)):
+                    if not position:
+                        add_like(cube, part, name, by_scenario=True)
+                    for start, values in read_blocks(part[name]):
                         cube[name][start : start + len(values), ..., position] = values
+                places.append(read_places(part))
+        add_places(cube, places, stack=True)
         with read_raw(demand) as nominal:
-            for name, variable_attrs in _DEMAND.items():
-                if name not in nominal.variables:
-                    continue
-                factor = 1 if name == "existing_pv" else demand_factor
-                dtype = f"f{nominal[name].dtype.itemsize}"
-                variable = _add_series(cube, name, dtype, ("time", "bus"), variable_attrs)
-                for start, values in _read_blocks(nominal[name]):
-                    variable[start : start + len(values)] = factor * values
+            add_demand(cube, nominal, (*BY_BUS, *BY_DEVICE), factor=demand_factor)
+            if settings.get("limits_at") == "meter":
+                add_own_demand(cube, nominal, factor=demand_factor, first=0)
+
+
+def cube_settings(cube: Any) -> Settings:
+    """The settings with which a cube, open as a netCDF4 or an xarray dataset, was solved."""
+    held = json.loads(cube.settings)
+    return Settings(**{key.name: held[key.name] for key in fields(Settings) if key.name in held})
 
 
 def toward_zero(values: NDArray[np.float64]) -> NDArray[np.float32]:
@@ -233,7 +270,6 @@ def _create(
     scenario: str | list[str],
     label: str | list[str],
     attrs: Mapping[str, Any],
-    variables: Iterable[str],
 ) -> Iterator[netCDF4.Dataset]:
     """An empty cube. A list of scenarios is a dimension, and a single one a scalar coordinate."""
     by_scenario: tuple[str, ...] = () if isinstance(scenario, str) else ("scenario",)
@@ -244,9 +280,9 @@ def _create(
             cube.createDimension(dimension, len(values))
         if by_scenario:
             cube.createDimension("scenario", len(scenario))
-        _add_series(cube, "time", "i8", ("time",), TIME_ATTRS | TIME_ENCODING)[:] = time
+        add_series(cube, "time", "i8", ("time",), TIME_ATTRS | TIME_ENCODING)[:] = time
         for name, dims, text, long_name in (
-            ("node", ("node",), nodes, "bus with a DER"),
+            ("node", ("node",), nodes, "where a DER is connected"),
             ("bus", ("bus",), buses, "bus of the feeder"),
             ("scenario", by_scenario, scenario, "scenario"),
             ("label", by_scenario, label, "scenario as named in figures and tables"),
@@ -254,46 +290,45 @@ def _create(
             variable = cube.createVariable(name, str, dims)
             variable.long_name = long_name
             variable[...] = np.array(text, dtype=object)
-        coordinates = {"coordinates": "label" if by_scenario else "scenario label"}
-        for name in variables:
-            _, dtype, dims, own = _VARIABLES[name]
-            _add_series(cube, name, dtype, ("time", *dims, *by_scenario), own | coordinates)
         yield cube
 
 
-def _held(cube: netCDF4.Dataset) -> list[str]:
-    return [name for name in _VARIABLES if name in cube.variables]
+def _add_results(
+    cube: netCDF4.Dataset, set_points: bool, controls: Mapping[str, Sequence[str]]
+) -> dict[str, str]:
+    """Add the variables that envelopes fill, and return the field behind each."""
+    held, coordinates = {}, {"coordinates": "scenario label"}
+    for name, (field, dtype, dims, attrs) in _VARIABLES.items():
+        if set_points or name != "q_per_p":
+            add_series(cube, name, dtype, ("time", *dims), attrs | coordinates)
+            held[name] = field
+    for name, (field, dim, long_name) in _CONTROLS.items():
+        if controls.get(dim):
+            add_names(cube, dim, controls[dim], dim)
+            attrs = {"long_name": long_name, "units": "1"}
+            add_series(cube, name, "f8", ("time", dim), attrs | coordinates)
+            held[name] = field
+    return held
 
 
-def _add_series(
-    cube: netCDF4.Dataset, name: str, dtype: str, dims: tuple[str, ...], attrs: Mapping[str, Any]
-) -> Any:
-    """Add a variable along time, chunked so that one scenario or one stretch reads quickly."""
-    rest = [1 if dim == "scenario" else len(cube.dimensions[dim]) for dim in dims[1:]]
-    steps = max(1, min(len(cube.dimensions["time"]), steps_per_block(math.prod(rest))))
-    fill = np.nan if dtype.startswith("f") else False
-    variable = cube.createVariable(
-        name, dtype, dims, chunksizes=(steps, *rest), fill_value=fill, **COMPRESSION
-    )
-    variable.setncatts(attrs)
-    variable.set_auto_mask(False)
-    return variable
+def _along_time(cube: netCDF4.Dataset) -> list[str]:
+    """The variables that a join copies as they are."""
+    along = [name for name, held in cube.variables.items() if held.dimensions[:1] == ("time",)]
+    return [name for name in along if name not in ("time", *PLACES)]
 
 
-def _read_blocks(variable: Any) -> Iterator[tuple[int, NDArray[Any]]]:
-    size = steps_per_block(math.prod(variable.shape[1:]))
-    for start in range(0, variable.shape[0], size):
-        yield start, variable[start : start + size]
+def _where(cube: netCDF4.Dataset) -> str:
+    case = _json(cube, "settings", {}).get("demand_case")
+    return f"Scenario {cube['scenario'][...]}" + (f", demand case {case}" if case else "")
 
 
 def _flag_warnings(cube: netCDF4.Dataset) -> list[str]:
     status = cube["status"][:]
-    where = f"Scenario {cube['scenario'][...]}"
-    if case := _json(cube, "settings", {}).get("demand_case"):
-        where += f", demand case {case}"
+    where, existing = _where(cube), _json(cube, "settings", {}).get("existing", "strict")
+    meanings = {Status.RELAXED: f"load alone breaks a limit; {_RELAXED[existing]}"} | _FLAG_WARNINGS
     flagged = [
         f"{where}: in {count:,} of {len(status):,} steps {meaning}."
-        for flag, meaning in _FLAG_WARNINGS.items()
+        for flag, meaning in meanings.items()
         if (count := np.count_nonzero(status & int(flag)))
     ]
     return flagged + [f"{where}: {note}" for note in _cost_notes(cube) if note]
@@ -302,15 +337,18 @@ def _flag_warnings(cube: netCDF4.Dataset) -> list[str]:
 def _cost_notes(cube: netCDF4.Dataset) -> Iterator[str]:
     if not len(cube.dimensions["time"]):
         return
+    where = "place" if "place" in cube.variables else "bus"
     for side, prefix in (("export", ""), ("import", "import_")):
-        totals = [values.sum(axis=1) for _, values in _read_blocks(cube[f"{side}_limit"])]
+        totals = [values.sum(axis=1) for _, values in read_blocks(cube[f"{side}_limit"])]
         yield cost_note(
             side,
             cost_mw=cube[f"{side}_cost"][:],
             kept_mw=np.concatenate(totals),
             binding=cube[f"{prefix}binding"][:],
-            binding_bus=cube[f"{prefix}binding_bus"][:],
-            buses=cube["bus"][:],
+            binding_bus=cube[f"{prefix}binding_{where}"][:],
+            buses=cube[where][:],
+            phases=where == "place",
+            min_import=_json(cube, "settings", {}).get("min_import_mw", 0) > 0,
         )
 
 

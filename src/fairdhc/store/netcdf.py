@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fairdhc import __version__
 from fairdhc.errors import InputError
@@ -19,6 +22,7 @@ from fairdhc.store.files import (
 )
 
 if TYPE_CHECKING:
+    import netCDF4
     import xarray as xr
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -29,6 +33,40 @@ TIME_ATTRS = {"standard_name": "time", "long_name": "start of the step (UTC)", "
 def steps_per_block(width: int) -> int:
     """How many steps of ``width`` values to hold, and to store, together: at most 2 MB."""
     return max(16, min(4096, 2 ** int(math.log2(max(1, 2**18 // max(1, width))))))
+
+
+def add_names(file: netCDF4.Dataset, dim: str, names: Sequence[str], long_name: str) -> None:
+    """Add a dimension whose coordinate is text."""
+    file.createDimension(dim, len(names))
+    variable = file.createVariable(dim, str, (dim,))
+    variable.long_name = long_name
+    if len(names):
+        variable[:] = np.array(names, dtype=object)
+
+
+def add_series(
+    file: netCDF4.Dataset, name: str, dtype: str, dims: tuple[str, ...], attrs: Mapping[str, Any]
+) -> Any:
+    """Add a variable along time, chunked so that one scenario or one stretch reads quickly."""
+    rest = [1 if dim == "scenario" else max(1, len(file.dimensions[dim])) for dim in dims[1:]]
+    steps = max(1, min(len(file.dimensions["time"]), steps_per_block(math.prod(rest))))
+    fill = np.nan if dtype.startswith("f") else False
+    variable = file.createVariable(
+        name, dtype, dims, chunksizes=(steps, *rest), fill_value=fill, **COMPRESSION
+    )
+    variable.setncatts(attrs)
+    variable.set_auto_mask(False)
+    return variable
+
+
+def read_blocks(
+    variable: Any, first: int = 0, stop: int | None = None
+) -> Iterator[tuple[int, NDArray[Any]]]:
+    """Yield the steps ``first:stop`` of a variable in blocks, each with its start among them."""
+    size = steps_per_block(math.prod(variable.shape[1:]))
+    stop = variable.shape[0] if stop is None else stop
+    for start in range(first, stop, size):
+        yield start - first, variable[start : min(start + size, stop)]
 
 
 def global_attrs(

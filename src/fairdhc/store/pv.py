@@ -27,12 +27,18 @@ def existing_pv(demand: netCDF4.Dataset | xr.Dataset, steps: Any = slice(None)) 
     return np.asarray(demand["existing_pv"][steps]) if "existing_pv" in demand.variables else 0.0
 
 
-def net_demand(
-    demand: netCDF4.Dataset | xr.Dataset, steps: Any = slice(None), factor: float = 1.0
-) -> tuple[Floats, Floats]:
-    """Return what the power flow sees at some steps of `demand.nc`: MW and Mvar by bus.
+def load_names(demand: netCDF4.Dataset | xr.Dataset) -> tuple[str, str]:
+    """Return the variables of `demand.nc` that hold the loads' MW and Mvar, by bus or customer."""
+    prefix = "customer_" if "customer_demand" in demand.variables else ""
+    return f"{prefix}demand", f"{prefix}reactive_demand"
 
-    `factor` scales the demand, and not the existing PV that is taken off it.
+
+def pv_limit(cube: netCDF4.Dataset | xr.Dataset, steps: Any = slice(None)) -> Floats:
+    """Return what new PV may produce (MW) at some steps of one scenario's cube, by node.
+
+    That is the export limit. Where it holds at the meter, the node's own net demand is added.
     """
-    mw, mvar = (factor * np.asarray(demand[name][steps]) for name in ("demand", "reactive_demand"))
-    return mw - existing_pv(demand, steps), mvar
+    limit = np.asarray(cube["export_limit"][steps])
+    if "own_demand" not in cube.variables:
+        return limit
+    return np.asarray(np.maximum(limit + np.asarray(cube["own_demand"][steps], float), 0))

@@ -1,64 +1,121 @@
 """The aligned input series as NetCDF: demand, solar and MOER on one UTC time axis."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 import netCDF4
 import numpy as np
 import xarray as xr
 
+from fairdhc.grid import PhaseFeeder
+from fairdhc.grid.three_phase.parts import Device
 from fairdhc.series import Aligned, Axis, Coverage, Study
+from fairdhc.series.align import Floats
 from fairdhc.store.files import PathLike, atomic
-from fairdhc.store.netcdf import COMPRESSION, open_dataset, steps_per_block, write_netcdf
+from fairdhc.store.netcdf import add_series, open_dataset, write_netcdf
 
+# Name in the file: dimension after time, description, unit.
 _DEMAND = {
-    "demand": {"long_name": "active demand", "units": "MW"},
-    "reactive_demand": {"long_name": "reactive demand", "units": "Mvar"},
+    "demand": ("bus", "active demand", "MW"),
+    "reactive_demand": ("bus", "reactive demand", "Mvar"),
+    "existing_pv": ("bus", "output of existing PV", "MW"),
+    "customer_demand": ("customer", "active demand at the load's rated voltage", "MW"),
+    "customer_reactive_demand": ("customer", "reactive demand at the load's rated voltage", "Mvar"),
+    "generation": ("generator", "active output of the feeder's generator", "MW"),
+    "reactive_generation": ("generator", "reactive output of the feeder's generator", "Mvar"),
+    "node_demand": ("node", "active demand of the loads behind the node's meter", "MW"),
+    "node_generation": ("node", "active output of the generators behind the node's meter", "MW"),
 }
+_MEANS = ("demand", "customer_demand", "node_demand")
+Block = tuple[slice, dict[str, Floats]]
 
 
 def write_demand(study: Study, path: PathLike, **provenance: Any) -> None:
-    """Write each bus's demand, a block at a time. `provenance` goes to `write_netcdf`."""
+    """Write the demand and the existing generation. `provenance` goes to `write_netcdf`.
+
+    On three phases they are by customer and by generator, and summed by bus and by DER node.
+    """
     dataset = _on_axis(study.axis, study.coverage, study.coverage["demand"].label, study.period)
-    dataset.coords["bus"] = ("bus", list(study.buses), {"long_name": "bus"})
-    steps, buses = len(study.axis.time), len(study.buses)
+    dataset.attrs |= {"model": "balanced", "profile_scale": study.profile_scale}
+    feeder, names, size_mw = study.feeder, {"bus": study.buses}, study.sites.existing_mw
+    blocks = _bus_blocks(study)
+    if isinstance(feeder, PhaseFeeder):
+        dataset.attrs["model"], blocks = "three-phase", _customer_blocks(study, feeder)
+        units = feeder.generators
+        names |= {"customer": feeder.customers, "node": study.sites.nodes}
+        names |= {"generator": tuple(unit.name for unit in units)} if units else {}
+        size_mw = size_mw[: len(units)] @ _by_bus(feeder, units)
+    for dim, labels in names.items():
+        dataset.coords[dim] = (dim, list(labels), {"long_name": dim})
+    if size_mw.any():
+        attrs = {"long_name": "peak output of existing PV", "units": "MW"}
+        dataset["existing_pv_size"] = ("bus", size_mw, attrs)
     with atomic(path) as partial:
         write_netcdf(dataset, partial, warnings=study.warnings, **provenance)
         with netCDF4.Dataset(partial, "a") as file:
-            for name, attrs in _DEMAND.items():
-                _create(file, name, "bus", attrs)
-            total_mw = np.zeros(buses)
-            for block, demand_mw, demand_mvar in study.demand_blocks():
-                file["demand"][block], file["reactive_demand"][block] = demand_mw, demand_mvar
-                total_mw += demand_mw.sum(axis=0)
-            mean = file.createVariable("mean_demand", "f8", ("bus",))
-            mean.setncatts({"long_name": "mean active demand over the steps", "units": "MW"})
-            mean[:] = total_mw / steps
+            totals: dict[str, Any] = {}
+            for block, variables in blocks:
+                for name, values in variables.items():
+                    across, long_name, unit = _DEMAND[name]
+                    if name not in totals:
+                        _create(file, name, across, {"long_name": long_name, "units": unit})
+                    file[name][block] = values
+                    totals[name] = totals.get(name, 0) + values.sum(axis=0)
+            for name in filter(totals.__contains__, _MEANS):
+                across, long_name, unit = _DEMAND[name]
+                mean = file.createVariable(f"mean_{name}", "f8", (across,))
+                mean.setncatts({"long_name": f"mean {long_name}", "units": unit})
+                mean[:] = totals[name] / len(study.axis.time)
+
+
+def _bus_blocks(study: Study) -> Iterator[Block]:
+    for block, mw, mvar in study.demand_blocks():
+        variables = {"demand": mw, "reactive_demand": mvar}
+        if study.sites.existing_mw.any():
+            sun = study.profiles[block], study.solar[block]
+            variables["existing_pv"] = study.sites.existing(*sun)
+        yield block, variables
+
+
+def _customer_blocks(study: Study, feeder: PhaseFeeder) -> Iterator[Block]:
+    units, wirings = feeder.generators, [feeder.wiring(node) for node in study.sites.nodes]
+    bus_loads, bus_units = _by_bus(feeder, feeder.loads), _by_bus(feeder, units)
+    node_loads = _sums([wiring.loads for wiring in wirings], len(feeder.loads))
+    node_units = _sums([wiring.generators for wiring in wirings], len(units))
+    for block, mw, mvar in study.demand_blocks():
+        variables = {"customer_demand": mw, "customer_reactive_demand": mvar}
+        variables |= {"demand": mw @ bus_loads, "reactive_demand": mvar @ bus_loads}
+        variables["node_demand"] = mw @ node_loads
+        if units:
+            made, variables["reactive_generation"] = study.generation(block)
+            variables["generation"] = made
+            variables["node_generation"] = made @ node_units
             if study.sites.existing_mw.any():
-                _add_existing_pv(file, study)
+                variables["existing_pv"] = (made * [unit.solar for unit in units]) @ bus_units
+        yield block, variables
 
 
-def _add_existing_pv(file: netCDF4.Dataset, study: Study) -> None:
-    size = file.createVariable("existing_pv_size", "f8", ("bus",))
-    size.setncatts({"long_name": "peak output of existing PV", "units": "MW"})
-    size[:] = study.sites.existing_mw
-    attrs = {"long_name": "output of existing PV", "units": "MW"}
-    output, blocks = _create(file, "existing_pv", "bus", attrs)
-    for block in blocks:
-        output[block] = study.sites.existing(study.profiles[block], study.solar[block])
+def _by_bus(feeder: PhaseFeeder, devices: Sequence[Device]) -> Any:
+    return _sums([[device.bus] for device in devices], len(feeder.buses)).T
+
+
+def _sums(groups: Sequence[Sequence[int]], members: int) -> Any:
+    """The sparse (member, group) matrix that adds up each group."""
+    from scipy.sparse import csc_array
+
+    rows, ends = np.fromiter(chain(*groups), np.intp), np.cumsum([0, *map(len, groups)])
+    return csc_array((np.ones(len(rows)), rows, ends), shape=(members, len(groups)))
 
 
 def _create(
     file: netCDF4.Dataset, name: str, across: str, attrs: Mapping[str, str]
 ) -> tuple[Any, list[slice]]:
     """Add a variable by time and `across`; return it and the blocks to write it in."""
-    steps, width = (len(file.dimensions[dim]) for dim in ("time", across))
-    size = min(steps, steps_per_block(width))
-    dims, chunks = ("time", across), (size, width)
-    variable = file.createVariable(name, "f4", dims, chunksizes=chunks, **COMPRESSION)
-    variable.setncatts(attrs)
+    variable = add_series(file, name, "f4", ("time", across), attrs)
+    steps, size = len(variable), variable.chunking()[0]
     return variable, [slice(first, min(first + size, steps)) for first in range(0, steps, size)]
 
 

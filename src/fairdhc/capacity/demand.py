@@ -1,0 +1,124 @@
+"""The demand of some steps in one form for both network models, and the limits under it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from fairdhc.capacity.band import DemandBand
+from fairdhc.capacity.envelope import Envelope
+from fairdhc.capacity.scenario import Scenario
+from fairdhc.capacity.settings import Settings
+from fairdhc.capacity.solve import hosting_capacity
+from fairdhc.grid import Feeder, PhaseFeeder
+from fairdhc.grid.feeder import Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Demand:
+    """One demand case at some steps. Arrays are (step, bus), or (step, customer) on three phases.
+
+    Attributes:
+        mw, mvar: The loads' demand.
+        existing_pv_mw: On a balanced feeder, the output of the base case's PV.
+        generation_mw, generation_mvar: On three phases, (step, generator). None is as saved.
+        weight_mw: The demand behind the weights; it may lack the steps. None takes `mw`.
+        band: The range around `net_mw` and `mvar`, if there is one. It covers no generation.
+    """
+
+    mw: Floats
+    mvar: Floats
+    existing_pv_mw: Floats | float = 0.0
+    generation_mw: Floats | None = None
+    generation_mvar: Floats | None = None
+    weight_mw: Floats | None = None
+    band: DemandBand | None = None
+
+    @property
+    def net_mw(self) -> Floats:
+        """The active demand that the power flow takes."""
+        return self.mw - self.existing_pv_mw
+
+    @property
+    def generation(self) -> dict[str, Any]:
+        """The generators' output, as keywords for the three-phase functions."""
+        return {"generation_mw": self.generation_mw, "generation_mvar": self.generation_mvar}
+
+    def at(self, rows: Any) -> Demand:
+        """The demand at some of the steps."""
+
+        def taken(value: Any) -> Any:
+            if isinstance(value, Demand | DemandBand):
+                return replace(value, **{f.name: taken(vars(value)[f.name]) for f in fields(value)})
+            return np.asarray(value)[rows] if np.ndim(value) == 2 else value
+
+        part: Demand = taken(self)
+        return part
+
+    def net_band(self, multiple: float) -> DemandBand | None:
+        """The band around the net demand, with each end `multiple` times as far from it."""
+        if self.band is None:
+            return None
+
+        def moved(end: str, centre: Floats) -> Floats:
+            gap = np.asarray(getattr(self.band, end)) - centre
+            gap = gap.clip(max=0) if "low" in end else gap.clip(min=0)
+            return np.asarray(centre + multiple * gap)
+
+        return DemandBand(
+            low_mw=moved("low_mw", self.net_mw),
+            high_mw=moved("high_mw", self.net_mw),
+            low_mvar=moved("low_mvar", self.mvar),
+            high_mvar=moved("high_mvar", self.mvar),
+        )
+
+    def band_width(self) -> float:
+        """Half the band's width over the active demand, both summed over steps and loads."""
+        band, total = self.net_band(1.0), np.abs(self.mw).sum(dtype=float)
+        if band is None:
+            return 0.0
+        width = np.subtract(band.high_mw, band.low_mw).sum(dtype=float)
+        return float(width / (2 * total)) if total > 0 else np.nan
+
+
+def split_at_meters(
+    feeder: Feeder | PhaseFeeder, nodes: Sequence[str], demand: Demand
+) -> tuple[Floats, Demand]:
+    """The (step, node) net active demand behind each node's meter, and the demand without it."""
+    mw = np.array(demand.net_mw, float)
+    if not isinstance(feeder, PhaseFeeder):
+        buses = [feeder.index(node) for node in nodes]
+        own, mw[:, buses] = mw[:, buses], 0
+        return own, replace(demand, mw=mw, existing_pv_mw=0.0, band=None)
+    saved = [unit.mw for unit in feeder.generators]
+    given = saved if demand.generation_mw is None else demand.generation_mw
+    made = np.array(np.broadcast_to(given, (len(mw), len(saved))), float)
+    own = np.empty((len(mw), len(nodes)))
+    for i, (_, _, loads, units) in enumerate(map(feeder.wiring, nodes)):
+        own[:, i] = mw[:, list(loads)].sum(axis=1) - made[:, list(units)].sum(axis=1)
+        mw[:, list(loads)], made[:, list(units)] = 0, 0
+    return own, replace(demand, mw=mw, generation_mw=made, band=None)
+
+
+def capacity_at(
+    feeder: Feeder | PhaseFeeder,
+    nodes: Sequence[str],
+    scenario: Scenario,
+    demand: Demand,
+    settings: Settings,
+) -> Envelope:
+    """The limits of each DER node at each step of `demand`, on either model."""
+    return hosting_capacity(
+        feeder,
+        nodes,
+        scenario,
+        demand.net_mw,
+        demand.mvar,
+        **demand.generation,
+        weight_demand_mw=demand.mw if demand.weight_mw is None else demand.weight_mw,
+        band=demand.band,
+        settings=settings,
+    )

@@ -1,0 +1,53 @@
+"""Reading `demand.nc`, of either network model, as a netCDF4 or an xarray dataset."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fairdhc.capacity.demand import Demand
+from fairdhc.store.band import read_band
+from fairdhc.store.files import PathLike
+from fairdhc.store.pv import existing_pv, load_names
+
+if TYPE_CHECKING:
+    import netCDF4
+    import xarray as xr
+
+
+def read_demand(
+    file: netCDF4.Dataset | xr.Dataset,
+    steps: Any = slice(None),
+    factor: float = 1.0,
+    *,
+    weights: str = "mean",
+    band: PathLike | None = None,
+) -> Demand:
+    """What a solver needs at some steps, for the demand case with this `factor`.
+
+    The factor scales the loads and their `band`, and no generation.
+    """
+    active, reactive = load_names(file)
+    mw, mvar = (factor * np.asarray(file[name][steps]) for name in (active, reactive))
+    generation: dict[str, Any] = {}
+    if active == "demand":
+        generation["existing_pv_mw"] = existing_pv(file, steps)
+    elif "generation" in file.variables:
+        generation["generation_mw"] = np.asarray(file["generation"][steps], float)
+        generation["generation_mvar"] = np.asarray(file["reactive_generation"][steps], float)
+    return Demand(
+        mw=mw,
+        mvar=mvar,
+        weight_mw=factor * np.asarray(file[f"mean_{active}"][:]) if weights == "mean" else None,
+        band=read_band(band, steps, factor),
+        **generation,
+    )
+
+
+def node_demand(demand: xr.Dataset, nodes: Sequence[str]) -> xr.DataArray:
+    """The nominal (time, node) demand of the loads behind each node's meter, in MW."""
+    if "node_demand" in demand:
+        return demand["node_demand"].sel(node=list(nodes))
+    return demand["demand"].sel(bus=list(nodes)).rename(bus="node")
