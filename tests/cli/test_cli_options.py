@@ -45,7 +45,7 @@ def test_rounded_set_points_keep_a_box_that_sits_on_its_limit():
         band = DemandBand.around(feeder.load_mw, feeder.load_mvar, 0.1)
         settings = Settings(power_factor=0.9, refine=True)
         box = hosting_capacity(feeder, nodes, SCENARIOS["s1"], band=band, settings=settings)
-        _, export, ratio = np.array(printed(feeder, box, band=band, bound="soc"), float)
+        _, export, ratio = np.array(printed(feeder, box, band=band, settings=Settings()), float)
         assert export == pytest.approx(box.export_limit_mw[0], rel=1e-4, abs=2e-6)
         assert (export <= box.export_limit_mw[0]).all()
         assert (abs(ratio) <= abs(box.q_per_p[0])).all()

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.capacity.engines import solve_problem
-from fairdhc.capacity.envelope import KINDS, Binding
 from fairdhc.capacity.fast.proxies import excess
 from fairdhc.capacity.guarantee.outlets import Safe, safe_sizes
 from fairdhc.capacity.problem import IMPORT, Answer, Problem, problem_of
@@ -32,14 +31,15 @@ def least_import(steps: Steps, wanted: float, settings: Settings) -> Safe:
     cap = np.full((1, nodes), wanted / (1 - 2 * _ROOM))
     problem = problem_of(steps, IMPORT, SCENARIOS["s3"], cap, settings.bound, cap=cap)
     answer = solve_problem(problem, settings.engine)
-    size = answer.size
-    limit = np.where(answer.binding % KINDS == Binding.MAX_EXPORT, 0, answer.binding)
+    size, limit = answer.size, problem.blame.copy()
+    rows = np.flatnonzero(~np.isnan(size[:, 0]))
+    pressing = rows[(size[rows] < cap).any(axis=1) & (limit[rows] == 0)]
+    if len(pressing):
+        limit[pressing] = excess(problem, pressing, answer)[1]
     if settings.guarantee:
-        rows = np.flatnonzero(~np.isnan(size[:, 0]))
         size, cause = safe_sizes(problem, rows, replace(answer, size=0 * size), size)[1]
         limit = np.where(limit > 0, limit, cause)
-    size = np.minimum(size * (1 - _ROOM), wanted)
-    return Safe(size, np.where(problem.blame > 0, problem.blame, limit))
+    return Safe(np.minimum(size * (1 - _ROOM), wanted), limit)
 
 
 def raise_to(floor: Floats, problem: Problem, answer: Answer, engine: str) -> None:

@@ -1,14 +1,27 @@
 """``fairdhc envelope``: each node's import and export limit for one snapshot of a feeder."""
 
+from __future__ import annotations
+
 import argparse
 import csv
 import dataclasses
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
+from fairdhc.cli.numbers import between, fraction, megawatts, voltage
 from fairdhc.errors import InputError
 from fairdhc.store import spreadsheet_text
+
+if TYPE_CHECKING:
+    from fairdhc.capacity import Envelope, Settings
+    from fairdhc.grid import Feeder, PhaseFeeder
+
+_RELAXED = {
+    "strict": "it is relaxed to no worse than without DERs",
+    "tolerate": "DERs may make it worse by 0.002 pu, or by 5% of a rating",
+    "ignore": "it is dropped, and DERs may make it much worse",
+}
 
 
 def add_parser(commands: Any) -> argparse.ArgumentParser:
@@ -24,9 +37,32 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     add(
         "feeder",
         metavar="FEEDER",
-        help="a MATPOWER case, pandapower JSON, an OpenDSS script, tables, four_bus or ieee37",
+        help="a MATPOWER case, pandapower JSON, an OpenDSS script, tables, or one of four_bus, "
+        "ieee37, ieee37_unbalanced and european_lv",
     )
     add("--loads", metavar="FILE", help="the table of loads, where FEEDER is a table of lines")
+    add(
+        "--model",
+        type=str.lower,
+        choices=["auto", "balanced", "three-phase"],
+        default="auto",
+        help="auto (default) is three-phase where the feeder is unbalanced or has a loop or a "
+        "control, or the DERs are customers",
+    )
+    add(
+        "--controls",
+        type=str.lower,
+        choices=["acting", "held"],
+        help="on three phases, keep the limits safe wherever regulators and switched capacitors "
+        "may rest (acting, the default), or only where the load alone leaves them (held)",
+    )
+    add(
+        "--load-factor",
+        type=fraction(0, 0.3, 1000),
+        default=1.0,
+        metavar="F",
+        help="multiply the feeder's loads by this, before its controls settle (default: 1)",
+    )
     add(
         "--scenario",
         default="s1",
@@ -39,15 +75,58 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     add(
         "--der",
         metavar="BUS,BUS",
-        help="the buses with DERs, or 'loads' (default: 'leaves'); put double quotes around a "
-        "name that has a comma",
+        help="the buses with DERs, 'leaves' or 'loads'; on three phases also 'customers', their "
+        "names, or single phases as BUS.2. Put double quotes around a name that has a comma "
+        "(default: 'leaves', but 'customers' on a three-phase built-in feeder)",
     )
-    voltage: dict[str, Any] = {"type": _between(0.5, 1.5), "metavar": "V"}
-    add("--vmin", **voltage, help="lowest voltage in pu (default: the feeder's, else 0.95)")
-    add("--vmax", **voltage, help="highest voltage in pu (default: the feeder's, else 1.05)")
+    for flag, end, volts, usual in (("--vmin", "low", 216, 0.95), ("--vmax", "high", 253, 1.05)):
+        add(
+            flag,
+            type=voltage,
+            metavar="V",
+            help=f"{end}est voltage in pu or, for buses below 1 kV, in volts to neutral as "
+            f"{volts}V (default: the feeder's, else {usual})",
+        )
+    add(
+        "--max-unbalance",
+        type=fraction(0.0001, 0.02, 0.2),
+        metavar="F",
+        help="on three phases, the largest negative- over positive-sequence voltage, such as 0.02 "
+        "(default: no limit)",
+    )
+    add(
+        "--existing",
+        type=str.lower,
+        choices=list(_RELAXED),
+        default="strict",
+        help="a limit that the load alone breaks may get no worse (strict, the default), may get "
+        "worse by 0.002 pu or 5%% of the rating (tolerate), or is dropped (ignore)",
+    )
+    add(
+        "--max-export",
+        type=megawatts,
+        metavar="MW",
+        help="a cap on each node's export limit; what a node cannot use goes to the others",
+    )
+    add(
+        "--min-import",
+        type=megawatts,
+        default=0.0,
+        metavar="MW",
+        help="import that each node keeps if the network can give it; export is fitted around it "
+        "(default: 0, so export comes first)",
+    )
+    add(
+        "--limits-at",
+        type=str.lower,
+        choices=["der", "meter"],
+        default="der",
+        help="the limits are on top of the node's own demand (der, the default), or on its net "
+        "power (meter)",
+    )
     add(
         "--epsilon",
-        type=_between(0, 1),
+        type=between(0, 1),
         metavar="E",
         help="fairness of s1f1 and s1f2, from 0 (none) to 1 (exact shares) (default: 0.85)",
     )
@@ -55,14 +134,12 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         "--bound",
         type=str.lower,
         choices=["soc", "nazir"],
-        default="soc",
         help="upper bound on branch currents (default: soc)",
     )
     add(
         "--engine",
         type=str.lower,
         choices=["fast", "scs", "clarabel"],
-        default="fast",
         help="the compiled engine (default), or cvxpy with one of two solvers",
     )
     add(
@@ -75,7 +152,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     add("--refine", action="store_true", help="linearise again, to get near the AC optimum")
     add(
         "--demand-band",
-        type=_fraction(0, 0.2),
+        type=fraction(0, 0.2),
         default=0.0,
         metavar="F",
         help="keep the limits safe while each load's P and Q differ by up to this fraction, such "
@@ -83,7 +160,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     )
     add(
         "--power-factor",
-        type=_fraction(0.5, 0.95),
+        type=fraction(0.5, 0.95),
         metavar="PF",
         help="let exporting inverters run at down to this power factor, such as 0.95, and print "
         "the best ratio for each as q_per_p (default: no reactive power)",
@@ -102,8 +179,7 @@ def run(arguments: argparse.Namespace) -> None:
         node_bindings,
     )
     from fairdhc.cli.rounding import printed
-    from fairdhc.notes import cost_note
-    from fairdhc.readers.feeders import read_feeder
+    from fairdhc.grid import PhaseFeeder
 
     if arguments.scenario not in SCENARIOS:
         raise InputError(f"no scenario '{arguments.scenario}'; choose from {', '.join(SCENARIOS)}")
@@ -112,43 +188,53 @@ def run(arguments: argparse.Namespace) -> None:
         if scenario.fairness == "none":
             _warn(f"--epsilon has no effect: {scenario.name} has no fairness constraint")
         scenario = dataclasses.replace(scenario, epsilon=arguments.epsilon)
-    feeder = read_feeder(arguments.feeder, loads=arguments.loads)
-    feeder = feeder.with_limits(vmin_pu=arguments.vmin, vmax_pu=arguments.vmax)
-    nodes = feeder.der_nodes(_der_choice(arguments.der))
+    feeder, nodes = _feeder_and_nodes(arguments)
     settings = Settings(
-        bound=arguments.bound,
-        engine=arguments.engine,
+        bound=arguments.bound or "soc",
+        engine=arguments.engine or "fast",
         guarantee=arguments.guarantee,
         refine=arguments.refine,
         power_factor=arguments.power_factor or 1.0,
+        controls=arguments.controls or "acting",
+        existing=arguments.existing,
+        max_export_mw=arguments.max_export,
+        min_import_mw=arguments.min_import,
+        limits_at=arguments.limits_at,
     )
+    for warning in _idle_flags(arguments, feeder):
+        _warn(warning)
     band, load = None, "the load"
     if arguments.demand_band:
-        band = DemandBand.around(feeder.load_mw, feeder.load_mvar, arguments.demand_band)
+        if isinstance(feeder, PhaseFeeder):
+            demand = feeder.customer_mw, feeder.customer_mvar
+        else:
+            demand = feeder.load_mw, feeder.load_mvar
+        band = DemandBand.around(*demand, arguments.demand_band)
         load = "some load within the demand band"
 
     envelope = hosting_capacity(feeder, nodes, scenario, band=band, settings=settings)
 
-    for warning in dict.fromkeys([*feeder.warnings, *envelope.warnings]):
+    for warning in dict.fromkeys(feeder.warnings):
         _warn(warning)
     status = Status(int(envelope.status[0]))
     if status & Status.NO_POWER_FLOW:
         raise InputError(f"{arguments.feeder}: {load} has no power-flow solution")
     if status & Status.FAILED:
-        raise InputError(f"{arguments.feeder}: no accurate solution; try another --engine")
+        hint = "" if isinstance(feeder, PhaseFeeder) else "; try another --engine"
+        raise InputError(f"{arguments.feeder}: no accurate solution{hint}")
+    if isinstance(feeder, PhaseFeeder):
+        print(f"fairdhc: {_standing(feeder, envelope, settings)}", file=sys.stderr)
     if status & Status.RELAXED:
         alone = f"{load} alone" if band else "load alone"
-        _warn(f"{alone} breaks a limit; it is relaxed to no worse than without DERs")
-    for side, prefix in (("export", ""), ("import", "import_")):
-        if note := cost_note(
-            side,
-            cost_mw=getattr(envelope, f"{side}_cost_mw"),
-            kept_mw=getattr(envelope, f"{side}_limit_mw").sum(axis=1),
-            binding=getattr(envelope, f"{prefix}binding"),
-            binding_bus=getattr(envelope, f"{prefix}binding_bus"),
-            buses=feeder.buses,
-        ):
-            _warn(note)
+        _warn(f"{alone} breaks a limit; {_RELAXED[settings.existing]}")
+    for warning in (*envelope.warnings, *_cost_notes(feeder, envelope, settings)):
+        if warning and warning not in feeder.warnings:
+            _warn(warning)
+    if settings.limits_at == "meter" and (short := _over_their_limit(feeder, envelope)):
+        _warn(
+            f"at {len(short):,} of {len(nodes):,} nodes, such as {short[0]}, the demand is above "
+            "the import limit at the meter; --min-import reserves import for every node"
+        )
     low, high, ratio = printed(feeder, envelope, band=band, settings=settings)
     columns = {
         "node": [spreadsheet_text(node) for node in envelope.nodes],
@@ -163,38 +249,101 @@ def run(arguments: argparse.Namespace) -> None:
     writer.writerows(zip(*columns.values(), strict=True))
 
 
+def _feeder_and_nodes(
+    arguments: argparse.Namespace,
+) -> tuple[Feeder | PhaseFeeder, tuple[str, ...]]:
+    from fairdhc.grid import PhaseFeeder
+    from fairdhc.readers.feeders import builtin, read_feeder
+
+    choice = _der_choice(arguments.der)
+    feeder = read_feeder(
+        arguments.feeder,
+        loads=arguments.loads,
+        model=arguments.model,
+        load_factor=arguments.load_factor,
+        der=choice,
+    )
+    limits: dict[str, Any] = {"max_unbalance": arguments.max_unbalance}
+    for end in ("vmin", "vmax"):
+        if given := getattr(arguments, end):
+            limits[f"{end}_{given[0]}"] = given[1]
+    feeder = feeder.with_limits(**limits)
+    if choice is None:
+        built_in = isinstance(feeder, PhaseFeeder) and arguments.feeder.lower() in builtin.NAMES
+        choice = "customers" if built_in else "leaves"
+    return feeder, feeder.der_nodes(choice)
+
+
+def _idle_flags(arguments: argparse.Namespace, feeder: Feeder | PhaseFeeder) -> Iterator[str]:
+    """A warning for each flag that means nothing to this feeder's model."""
+    from fairdhc.grid import PhaseFeeder
+
+    if isinstance(feeder, PhaseFeeder):
+        idle = dict.fromkeys(("bound", "engine", "refine"), "it belongs to the balanced model")
+        if not (feeder.regulators or feeder.capacitors):
+            idle["controls"] = "the feeder has no regulator or switched capacitor"
+    else:
+        idle = {
+            "controls": "the balanced model has fixed taps and capacitors",
+            "max_unbalance": "the balanced model has no unbalance",
+        }
+    for name, reason in idle.items():
+        if getattr(arguments, name):
+            yield f"--{name.replace('_', '-')} has no effect: {reason}"
+
+
+def _standing(feeder: PhaseFeeder, envelope: Envelope, settings: Settings) -> str:
+    """One line on the three-phase model, and on what its limits are proven for."""
+    if not envelope.certified[0]:
+        cause = "only all nodes exporting and all nodes importing were checked"
+        cause = "the proof failed" if settings.guarantee else cause
+        return f"three-phase model; not certified: {cause}"
+    controls = ""
+    if feeder.regulators or feeder.capacitors:
+        controls = {
+            "acting": ", wherever the controls may rest",
+            "held": ", as long as the controls stay where the load alone leaves them",
+        }[settings.controls]
+    return f"three-phase model; certified: every mix within the limits is proven safe{controls}"
+
+
+def _cost_notes(
+    feeder: Feeder | PhaseFeeder, envelope: Envelope, settings: Settings
+) -> Iterator[str]:
+    from fairdhc.notes import cost_note
+
+    phases = bool(envelope.places)
+    for side, prefix in (("export", ""), ("import", "import_")):
+        yield cost_note(
+            side,
+            cost_mw=getattr(envelope, f"{side}_cost_mw"),
+            kept_mw=getattr(envelope, f"{side}_limit_mw").sum(axis=1),
+            binding=getattr(envelope, f"{prefix}binding"),
+            binding_bus=getattr(envelope, f"{prefix}binding_{'place' if phases else 'bus'}"),
+            buses=envelope.places or feeder.buses,
+            phases=phases,
+            min_import=settings.min_import_mw > 0,
+        )
+
+
+def _over_their_limit(feeder: Feeder | PhaseFeeder, envelope: Envelope) -> list[str]:
+    """The nodes whose own demand is more than their import limit."""
+    from fairdhc.grid import PhaseFeeder
+
+    def demand(node: str) -> float:
+        if isinstance(feeder, PhaseFeeder):
+            return sum(feeder.loads[i].mw for i in feeder.wiring(node).loads)
+        return float(feeder.load_mw[feeder.index(node)])
+
+    limits = zip(envelope.nodes, envelope.import_limit_mw[0], strict=True)
+    return [node for node, limit in limits if demand(node) > -limit]
+
+
 def _der_choice(text: str | None) -> Any:
-    if text is None or text in ("leaves", "loads"):
-        return text or "leaves"
+    if text is None or text in ("leaves", "loads", "customers"):
+        return text
     names = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
     return [name.strip() for name in names if name.strip()]
-
-
-def _fraction(low: float, example: float) -> Callable[[str], float]:
-    """A number from `low` to 1. What looks like a percentage gets a hint, and is not guessed at."""
-
-    def fraction(text: str) -> float:
-        try:
-            value = float(text.removesuffix("%"))
-        except ValueError:
-            raise argparse.ArgumentTypeError(
-                f"must be a number such as {example}, not {text}"
-            ) from None
-        if low <= value <= 1 and not text.endswith("%"):
-            return value
-        hint = f"; for {value:g}%, write {value / 100:g}" if low <= value / 100 <= 1 else ""
-        raise argparse.ArgumentTypeError(f"must be between {low} and 1, not {text}{hint}")
-
-    return fraction
-
-
-def _between(low: float, high: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not low <= float(text) <= high:
-            raise argparse.ArgumentTypeError(f"must be between {low} and {high}, not {text}")
-        return float(text)
-
-    return number
 
 
 def _warn(message: str) -> None:

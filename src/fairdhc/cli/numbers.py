@@ -1,0 +1,58 @@
+"""Types for the numbers on the command line. Each refuses a wrong one with a hint."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+
+def fraction(low: float, example: float, high: float = 1) -> Callable[[str], float]:
+    """A number from `low` to `high`. What looks like a percentage gets a hint, not a guess."""
+
+    def parsed(text: str) -> float:
+        value = _number(text.removesuffix("%"), text, str(example))
+        if low <= value <= high and not text.endswith("%"):
+            return value
+        hint = f"; for {value:g}%, write {value / 100:g}" if low <= value / 100 <= high else ""
+        raise argparse.ArgumentTypeError(f"must be between {low} and {high}, not {text}{hint}")
+
+    return parsed
+
+
+def between(low: float, high: float) -> Callable[[str], float]:
+    """A number from `low` to `high`."""
+
+    def number(text: str) -> float:
+        if not low <= float(text) <= high:
+            raise argparse.ArgumentTypeError(f"must be between {low} and {high}, not {text}")
+        return float(text)
+
+    return number
+
+
+def megawatts(text: str) -> float:
+    """A power of zero or more."""
+    value = _number(text, text, "0.005, in MW")
+    if not 0 <= value < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a size in MW, zero or more, not {text}")
+    return value
+
+
+def voltage(text: str) -> tuple[str, float]:
+    """The unit, `pu` or `v`, and the value of a voltage such as 0.95 or 216V."""
+    bare = text.strip().lower()
+    value = _number(bare.removesuffix("v"), text, "0.95 or 216V")
+    if bare.endswith("v"):
+        return "v", value
+    if not 0.5 <= value <= 1.5:
+        hint = f"; for volts, write {value:g}V" if 50 <= value < 1000 else ""
+        raise argparse.ArgumentTypeError(f"must be between 0.5 and 1.5, not {text}{hint}")
+    return "pu", value
+
+
+def _number(digits: str, text: str, example: str) -> float:
+    try:
+        return float(digits)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"must be a number such as {example}, not {text}"
+        ) from None

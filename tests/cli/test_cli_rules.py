@@ -1,0 +1,73 @@
+"""`fairdhc envelope` with an operator's rules, and its choice of model."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from brute_force import box_points, worst_excess
+from fairdhc.cli import main
+from fairdhc.grid import builtin_feeder
+
+
+def envelope(capsys, *args):
+    assert main(["envelope", *args]) == 0
+    out, err = capsys.readouterr()
+    header, *rows = csv.reader(out.splitlines())
+    return dict(zip(header, zip(*rows, strict=True), strict=True)), err
+
+
+def total(table, column):
+    return np.array(table[column], float).sum()
+
+
+def test_caps_and_the_least_import_are_printed_as_given_and_are_safe(capsys):
+    nodes = ["736", "741", "724", "712"]
+    rules = ["--max-export", "1.001", "--min-import", "0.0157"]
+    table, err = envelope(capsys, "ieee37", "--der", ",".join(nodes), *rules)
+    assert (table["export_mw"][3], table["binding"][3]) == ("1.001000", "max_export")
+    assert table["import_mw"][0] == "-0.015700"
+    assert not err
+    points = box_points(*(np.array(table[name], float) for name in ("import_mw", "export_mw")))
+    assert -1e-3 < worst_excess(builtin_feeder("ieee37"), nodes, points) <= 0
+
+
+def test_the_warning_gives_what_tolerate_then_prints(capsys):
+    heavy = ["ieee37", "--load-factor", "3.5"]
+    strict, err = envelope(capsys, *heavy)
+    tolerant, warned = envelope(capsys, *heavy, "--existing", "tolerate")
+    assert total(strict, "import_mw") == 0
+    assert "the lower voltage limit at 740" in err
+    said, unit = err.split("tolerate it would be ")[1].split()[:2]
+    said = float(said) / (1000 if unit == "kW." else 1)
+    assert 0 < said == pytest.approx(-total(tolerant, "import_mw"), rel=1e-3)
+    assert "worse by 0.002 pu" in warned
+
+
+def test_a_limit_at_the_meter_below_the_demand_is_pointed_out(capsys):
+    assert "demand is above the import limit" in envelope(capsys, "ieee37", "--limits-at=meter")[1]
+    assert not envelope(capsys, "ieee37", "--limits-at=meter", "--min-import=0.06")[1]
+
+
+def test_flags_of_the_other_model_say_so(capsys):
+    table, err = envelope(capsys, "four_bus", "--controls=held", "--max-unbalance=0.02")
+    assert table == envelope(capsys, "four_bus")[0]
+    assert "--controls has no effect" in err
+    assert "--max-unbalance has no effect" in err
+
+
+@pytest.mark.parametrize(
+    ("flag", "hint"),
+    [
+        ("--vmin=216", "write 216V"),
+        ("--vmax=high", "such as 0.95 or 216V"),
+        ("--max-unbalance=2%", "write 0.02"),
+        ("--max-export=5kW", "in MW"),
+        ("--min-import=-0.005", "zero or more"),
+        ("--load-factor=nan", "between 0 and"),
+    ],
+)
+def test_a_wrong_number_gets_a_hint(capsys, flag, hint):
+    with pytest.raises(SystemExit):
+        main(["envelope", "four_bus", flag])
+    assert hint in capsys.readouterr().err
