@@ -4,7 +4,6 @@ Users' names never enter a command: the script has generated ones, and the feede
 ones back. Values are in kV between phases, ohms, siemens, amperes and MW + j Mvar.
 """
 
-import cmath
 import math
 import re
 from collections import Counter
@@ -127,8 +126,10 @@ class Script:
         Between a delta and a wye, the side with the lower voltage lags by 30 degrees.
         """
         windings, phases = (first, second), tuple(sorted(set(first.nodes) & set(ABC)))
-        ideal = self.ideal_ohm(second.bus)
-        percent = 100 * complex(ohms.real, ohms.imag or ideal.imag) * self._mva / second.kv**2
+        ohms = complex(ohms.real, ohms.imag or self.ideal_ohm(second.bus).imag)
+        # OpenDSS grounds each winding with a millionth of this base, which must not be too large.
+        mva = min(self._mva, 0.05 * second.kv**2 / abs(ohms))
+        percent = 100 * ohms * mva / second.kv**2
         share = 1 / math.sqrt(3) if len(phases) == 1 else 1.0
         rated_kva = len(phases) * first.rating_a * first.kv / first.tap / math.sqrt(3)
         text = f"phases={len(phases)} windings=2 xhl={percent.imag:.15g}"
@@ -139,7 +140,7 @@ class Script:
                 f" kv={share * winding.kv / winding.tap:.15g} %r={percent.real / 2:.15g}"
                 f" mintap={winding.taps[0]:.15g} maxtap={winding.taps[1]:.15g}"
                 f" numtaps={winding.taps[2]}"
-                f" kva={1e3 * self._mva * len(phases) / 3:.15g}"
+                f" kva={1e3 * mva * len(phases) / 3:.15g}"
             )
         floats = any(winding.delta or 4 in winding.nodes for winding in windings)
         text += f" ppm_antifloat={int(floats)}"
@@ -159,9 +160,9 @@ class Script:
 
     def grounding(self, label: str, bus: str, ohms: complex) -> None:
         """A path to ground for zero-sequence current alone."""
-        blocked = _pair(1e7j * abs(ohms))
-        text = f"phases=3 bus1={self._at(bus, ABC)} z1={blocked} z2={blocked} z0={_pair(ohms)}"
-        self.add("Reactor", label, [bus], f"{text} normamps=0")
+        matrix = phase_matrix(1e7j * abs(ohms), ohms)
+        values = f"rmatrix={_triangle(matrix.real)} xmatrix={_triangle(matrix.imag)}"
+        self.add("Reactor", label, [bus], f"phases=3 bus1={self._at(bus, ABC)} {values} normamps=0")
 
     def load(
         self,
@@ -264,12 +265,11 @@ class Script:
             buses=buses,
             script_buses=() if self._own_names else built.buses,
             elements=tuple(map(element, built.elements)),
+            script_elements=() if self._own_names else tuple(e.name for e in built.elements),
             loads=devices("load", built.loads),
             generators=devices("generator", built.generators),
             coordinates=places if self.coordinates else (),
         )
-        if not self._own_names and hasattr(named, "script_elements"):
-            named = replace(named, script_elements=tuple(e.name for e in built.elements))
         warnings = (*self.notes, *map(self._in_real_names, built.warnings))
         return replace(self._with_limits(named), warnings=warnings)
 
@@ -353,8 +353,6 @@ def _or_zero(rating: float) -> float:
 
 
 def _pair(value: complex) -> str:
-    if not cmath.isfinite(value):
-        raise ValueError(f"{value} is not an impedance")
     return f"[{value.real:.17g} {value.imag:.17g}]"
 
 
