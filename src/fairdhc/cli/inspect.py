@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from fairdhc.cli.numbers import fraction
 from fairdhc.cli.summary import Summary, feeder_summary, series_summary
 from fairdhc.errors import InputError
 
@@ -25,6 +26,7 @@ _SERIES_OPTIONS: dict[str, dict[str, Any]] = {
         "help": "where in its interval a row's time lies",
     },
 }
+_FEEDER_OPTIONS = ("loads", "model", "load_factor")
 _SERIES_CELL = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d:\d\d|^(month|hour|date|time)\b", re.I)
 _FEEDER_CELL = re.compile(r"(from|to)([ _]?(bus|node))?|[rx]\W*_?(ohm|pu).*", re.I)
 
@@ -47,6 +49,19 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     )
     add("--json", action="store_true", help="print JSON")
     add("--loads", metavar="FILE", help="the table of loads, where FILE is a table of lines")
+    add(
+        "--model",
+        type=str.lower,
+        choices=["auto", "balanced", "three-phase"],
+        help="of a feeder; auto (default) is three-phase where it is unbalanced or has a loop or "
+        "a control",
+    )
+    add(
+        "--load-factor",
+        type=fraction(0, 0.3, 10),
+        metavar="F",
+        help="multiply a feeder's loads by this, before its controls settle (default: 1)",
+    )
     series = parser.add_argument_group(
         "what a series leaves open", "Each is also a key of the series in the config."
     )
@@ -58,13 +73,14 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> None:
     """Read the file and print its summary."""
     given = {key: value for key in _SERIES_OPTIONS if (value := getattr(arguments, key))}
-    kind = arguments.kind or ("feeder" if arguments.loads else None)
+    own = {key: value for key in _FEEDER_OPTIONS if (value := getattr(arguments, key)) is not None}
+    kind = arguments.kind or ("feeder" if own else None)
     if kind == "feeder" and given:
         raise InputError(f"{_flag(next(iter(given)))} applies to a series, not to a feeder")
-    if kind != "feeder" and arguments.loads:
-        raise InputError("--loads applies to a feeder, not to a series")
+    if kind != "feeder" and own:
+        raise InputError(f"{_flag(next(iter(own)))} applies to a feeder, not to a series")
     if kind == "feeder":
-        summary = feeder_summary(arguments.file, arguments.loads)
+        summary = feeder_summary(arguments.file, **({"loads": None, "model": "auto"} | own))
     elif kind or given or _is_series(arguments.file):
         summary = _series(arguments.file, kind, given)
     else:
@@ -74,7 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _presumed_feeder(file: str) -> Summary:
     try:
-        return feeder_summary(file, None)
+        return feeder_summary(file, None, "auto")
     except InputError as error:
         if Path(file).suffix.lower() in (".m", ".dss", ".json") or not os.path.isfile(file):
             raise

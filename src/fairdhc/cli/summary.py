@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+NO_SOLUTION = "The load has no power-flow solution. Check the units of loads and lines."
 _NAMES_SHOWN = 8
 _SERIES_KEYS = ("start", "end", "step_minutes", "rows", "columns", "missing", "unit", "mean")
 
@@ -22,14 +23,20 @@ class Summary:
         return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
 
-def feeder_summary(source: str, loads: str | None) -> Summary:
+def feeder_summary(
+    source: str, loads: str | None, model: str = "balanced", load_factor: float = 1.0
+) -> Summary:
     """Read a feeder and solve its power flow at its own load."""
     import numpy as np
 
-    from fairdhc.grid import power_flow
+    from fairdhc.grid import PhaseFeeder, power_flow
     from fairdhc.readers.feeders import read_feeder
 
-    feeder = read_feeder(source, loads=loads)
+    feeder = read_feeder(source, loads=loads, model=model, load_factor=load_factor)
+    if isinstance(feeder, PhaseFeeder):
+        from fairdhc.cli.phase_summary import phase_summary
+
+        return phase_summary(feeder)
     flow, fed = power_flow(feeder), feeder.parent >= 0
     voltage, solved = flow.voltage_pu[0], bool(flow.solved[0])
     warnings = list(feeder.warnings)
@@ -46,17 +53,17 @@ def feeder_summary(source: str, loads: str | None) -> Summary:
     rated = int(np.isfinite(feeder.rating_pu[fed]).sum())
     rows = {
         "Feeder": feeder.name,
-        "Buses": f"{facts['buses']:,}; base voltage {_some(dict.fromkeys(levels)) or 'not given'}",
+        "Buses": f"{facts['buses']:,}; base voltage {some(dict.fromkeys(levels)) or 'not given'}",
         "Branches": f"{facts['branches']:,}; {rated:,} with a rating",
-        "Substations": _some(sources),
-        "Leaves": _some(feeder.leaves),
+        "Substations": some(sources),
+        "Leaves": some(feeder.leaves),
         "Load": f"{facts['load_mw']:.6g} MW and {feeder.load_mvar.sum():.6g} Mvar, at "
         f"{np.count_nonzero(feeder.load_mw):,} buses",
         "Shunts": f"{feeder.shunt_mvar.sum():.6g} Mvar at 1 pu",
         "Limits": f"{feeder.vmin_pu[fed].min():g} to {feeder.vmax_pu[fed].max():g} pu",
     }
     if not solved:
-        warnings.append("The load has no power-flow solution. Check the units of loads and lines.")
+        warnings.append(NO_SOLUTION)
         return Summary(facts, rows)
     rows["Loss"] = f"{facts['loss_kw']:.6g} kW"
     rows["Voltage"] = " to ".join(
@@ -68,7 +75,7 @@ def feeder_summary(source: str, loads: str | None) -> Summary:
         ("rating of the feeding branch", flow.current_pu[0] > feeder.rating_pu),
     ):
         if buses := [feeder.buses[i] for i in np.flatnonzero(broken & fed)]:
-            warnings.append(f"The load alone breaks the {limit} at {_some(buses)}.")
+            warnings.append(f"The load alone breaks the {limit} at {some(buses)}.")
     return Summary(facts, rows)
 
 
@@ -86,13 +93,14 @@ def series_summary(entry: Mapping[str, Any], kind: str | None) -> Summary:
         "Period": f"{found['start']} to {found['end']}",
         "Step": "a month" if step == MONTH_MINUTES else f"{step:g} min",
         "Rows": f"{found['rows']:,}",
-        "Columns": _some(found["columns"]),
+        "Columns": some(found["columns"]),
         "Missing": f"{found['missing']:,}",
         "Mean": f"{found['mean']:.6g} {found['unit']}{summed}",
     }
     return Summary({key: found[key] for key in (*_SERIES_KEYS, "warnings")}, rows)
 
 
-def _some(names: Sequence[str] | Mapping[str, None]) -> str:
+def some(names: Sequence[str] | Mapping[str, None]) -> str:
+    """The first few names, and how many more there are."""
     shown, rest = list(names)[:_NAMES_SHOWN], len(names) - _NAMES_SHOWN
     return ", ".join(shown) + (f" and {rest:,} more" if rest > 0 else "")

@@ -89,9 +89,13 @@ def read_feeder(
     if model == "auto" and not isinstance(der, str | None) and not hasattr(feeder, "customers"):
         buses = {bus.casefold() for bus in feeder.buses}
         if not buses.issuperset(str(name).casefold() for name in der):
-            phases = _read(source, loads, "three-phase", float(load_factor))
-            phases.der_nodes(der)
-            return phases
+            try:
+                phases = _read(source, loads, "three-phase", float(load_factor))
+                phases.der_nodes(der)
+                return phases
+            except InputError:  # a misspelt bus is no reason to change the model
+                if any("." in str(name) for name in der):
+                    raise
     return feeder
 
 
