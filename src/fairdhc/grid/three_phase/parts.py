@@ -74,6 +74,8 @@ class Device:
         mw_curve, mvar_curve: How they depend on the voltage across each port.
         solar: Whether it is a PV system, and so follows the sun.
         shape: The name of its load shape in the file, if it has one.
+        array_mw, inverter_mw: A PV system's power where its shape is 1, and its inverter's limit;
+            0 if unknown.
     """
 
     name: str
@@ -87,6 +89,8 @@ class Device:
     mvar_curve: Curve = CONSTANT_POWER
     solar: bool = False
     shape: str = ""
+    array_mw: float = 0.0
+    inverter_mw: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
