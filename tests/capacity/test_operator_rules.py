@@ -25,7 +25,9 @@ from fairdhc.notes import first_of_each
 from phasor_flow import phasor_flow
 from random_feeders import objective, random_case
 
-FEEDERS = int(os.environ.get("FAIRDHC_RANDOM_FEEDERS", "12"))
+FEEDERS = int(os.environ.get("FAIRDHC_RANDOM_FEEDERS", "60"))
+# Each further kind of feeder compiles a kernel of its own.
+SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 3)) for seed in range(FEEDERS)]
 ENGINES = ("fast", "clarabel")
 IEEE37, S1 = builtin_feeder("ieee37"), SCENARIOS["s1"]
 
@@ -111,7 +113,7 @@ def test_export_is_fitted_around_the_least_import():
     assert kept.warnings == ()
 
 
-@pytest.mark.parametrize("seed", range(FEEDERS))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_engines_agree_under_caps_and_a_least_import(seed):
     feeder, nodes, scenario, rules = case(seed)
     fast, reference = (
@@ -126,7 +128,7 @@ def test_the_engines_agree_under_caps_and_a_least_import(seed):
         assert one == pytest.approx(other, rel=rel, abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(FEEDERS))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_box_is_safe_and_keeps_its_caps_and_least_import(seed):
     feeder, nodes, scenario, rules = case(seed)
     found = limits(feeder, nodes, scenario, refine=seed % 7 == 3, **rules)
@@ -198,7 +200,7 @@ def test_a_broken_flow_limit(engine, existing, expected, limit):
 
 
 @pytest.mark.parametrize("existing", ["tolerate", "ignore"])
-@pytest.mark.parametrize("seed", range(FEEDERS))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_box_keeps_what_is_left_of_broken_limits(seed, existing):
     feeder, nodes = random_case(seed, most_nodes=4, extras=seed % 5 == 4)
     voltage, current, _ = base = phasor_flow(feeder, feeder.load_mw, feeder.load_mvar)

@@ -23,10 +23,10 @@ def total(table, column):
 
 def test_caps_and_the_least_import_are_printed_as_given_and_are_safe(capsys):
     nodes = ["736", "741", "724", "712"]
-    rules = ["--max-export", "1.001", "--min-import", "0.0157"]
+    rules = ["--max-export", "1.001", "--min-import", "0.1251"]
     table, err = envelope(capsys, "ieee37", "--der", ",".join(nodes), *rules)
     assert (table["export_mw"][3], table["binding"][3]) == ("1.001000", "max_export")
-    assert table["import_mw"][0] == "-0.015700"
+    assert table["import_mw"][0] == "-0.125100"
     assert not err
     points = box_points(*(np.array(table[name], float) for name in ("import_mw", "export_mw")))
     assert -1e-3 < worst_excess(builtin_feeder("ieee37"), nodes, points) <= 0

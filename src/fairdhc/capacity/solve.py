@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fairdhc.capacity.band import DemandBand
 from fairdhc.capacity.base_case import band_ends, base_case
@@ -106,7 +106,7 @@ def hosting_capacity(
         return found._replace(arrays=arrays | in_mw)
 
     count, length = len(mw), block_length(feeder)
-    whole: dict[str, NDArray[Any]] = {}
+    whole: dict[str, Any] = {}
     notes: dict[str, str] = {}
     for start in range(0, max(count, 1), length):
         block = slice(start, start + length)
