@@ -233,3 +233,8 @@ class Ports:
         """The ports' voltages in the saved state, from which power flows start."""
         ground = self.nodal.size + 1
         return np.asarray(self.output[:, :ground] @ np.append(self.feeder.volts, 0))
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """`|M|`."""
+        return np.abs(self.matrix)

@@ -1,0 +1,131 @@
+"""Share out the room in some linear rows, by a scenario's objective and fairness constraint."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.capacity.scenario import Scenario
+from fairdhc.capacity.three_phase.interior import interior_point
+from fairdhc.grid.feeder import Floats
+
+NOTHING_MW = 1e-7
+_NEAR = 0.97
+
+
+class Aim(NamedTuple):
+    """A scenario for given nodes. `cone` is `Scenario.cone_factor`."""
+
+    log: bool
+    weight: Floats
+    share: Floats
+    cone: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, demand_share: Floats) -> Aim:
+        """With the nodes' shares of the demand."""
+        equal = np.full(len(demand_share), 1 / len(demand_share))
+        return cls(
+            scenario.objective == "log",
+            demand_share if scenario.weights == "demand" else equal,
+            demand_share if scenario.fairness == "demand" else equal,
+            scenario.cone_factor(len(equal)),
+        )
+
+    @property
+    def exact(self) -> bool:
+        """Whether only the exact shares are fair."""
+        return self.cone >= math.sqrt(len(self.share)) * (1 - 1e-9)
+
+    def worth(self, size: Floats) -> float:
+        """The objective, as a mean that grows in proportion to the sizes."""
+        if self.log:
+            return math.exp(self.weight @ np.log(np.maximum(size, NOTHING_MW))) - NOTHING_MW
+        return float(self.weight @ size)
+
+    def fair(self, size: Floats) -> Floats:
+        """The sizes, with the largest cut back as far as fairness asks."""
+        if self.cone <= 1:
+            return size
+        u = size / self.share
+        if self.exact:
+            return np.asarray(u.min() * self.share)
+        if u.sum() >= self.cone * math.sqrt(u @ u):
+            return size
+        # With the i smallest kept and n cut to L: (sums + n L)² = cone² (squares + n L²).
+        u = np.sort(u)
+        sums, squares, n = np.cumsum(u) - u, np.cumsum(u * u) - u * u, np.arange(len(u), 0, -1)
+        k2 = self.cone**2 * (1 + 1e-12)
+        i = int(np.argmax((sums + n * u) ** 2 < k2 * (squares + n * u * u)))
+        a, b, c = n[i] * (n[i] - k2), n[i] * sums[i], sums[i] ** 2 - k2 * squares[i]
+        level = (-b - math.sqrt(max(b * b - a * c, 0))) / a if a else u[i - 1]
+        return np.minimum(size, min(max(level, u[i - 1] if i else 0.0), u[i]) * self.share)
+
+
+class Allocation(NamedTuple):
+    """The sizes; each row's share in holding them back; and the rows that are nearly full."""
+
+    size: Floats
+    price: Floats
+    near: NDArray[np.bool_]
+
+
+def allocate(
+    aim: Aim, slopes: Floats, room: Floats, cap: Floats, near: NDArray[np.bool_]
+) -> Allocation:
+    """The best sizes from 0 to `cap` with `slopes @ size ≤ room`, where `room` is positive.
+
+    Only the rows that are `near` go to the solver at first, and others when they are broken.
+    """
+    rows, price = slopes / room[:, np.newaxis], np.zeros(len(room))
+    if aim.exact:
+        used = rows @ aim.share
+        level = min(1 / max(used.max(initial=0), 1e-300), (cap / aim.share).min())
+        price[np.flatnonzero(used * level > 1 - 1e-9)[:1]] = 1
+        return Allocation(_snapped(level * aim.share, cap), price, used * level > _NEAR)
+    top = cap
+    if len(rows) and rows.min() >= 0:
+        top = np.minimum(cap, 1.05 / np.maximum(rows.max(axis=0), 1e-300))
+    top = _fair_caps(aim, top)
+    live, size = top > NOTHING_MW, np.zeros(len(cap))
+    if live.sum() <= aim.cone**2 - 1 or not live.any():
+        price[np.argsort(-rows.max(axis=1))[:1]] = 1
+        return Allocation(size, price, price > 0)
+    near, scale = near.copy(), top[live]
+    weight = aim.weight[live] * (1 if aim.log else scale)
+    while True:
+        chosen = np.flatnonzero(near)
+        scaled = rows[chosen] * top if live.all() else rows[np.ix_(chosen, live)] * scale
+        x, dual = interior_point(scaled, weight, aim.log, scale / aim.share[live], aim.cone)
+        size[live] = x * scale
+        used = rows @ size
+        broken = np.flatnonzero((used > 1 + 1e-5) & ~near)
+        if not len(broken):
+            break
+        near[_worst(rows[broken], used[broken], broken, len(chosen))] = True
+    price[chosen] = dual
+    size /= max(used.max(initial=0), 1)
+    return Allocation(aim.fair(_snapped(size, cap)), price, used > _NEAR)
+
+
+def _worst(rows: Floats, used: Floats, broken: NDArray[np.int64], have: int) -> NDArray[np.int64]:
+    """Of many broken rows: the worst, and the worst of those that each node weighs most in."""
+    order = np.argsort(-used, kind="stable")
+    first = np.unique(rows.argmax(axis=1)[order], return_index=True)[1]
+    return broken[order[np.union1d(first, np.arange(min(len(order), 30 + have // 2)))]]
+
+
+def _fair_caps(aim: Aim, cap: Floats) -> Floats:
+    """Where many nodes can have little, fairness holds the others down too."""
+    if aim.cone <= 1:
+        return cap
+    held = np.cumsum(np.sort(cap / aim.share))
+    spare = aim.cone - np.sqrt(np.arange(len(cap) - 1, -1, -1))
+    return np.minimum(cap, 1.05 * (held[spare > 0] / spare[spare > 0]).min() * aim.share)
+
+
+def _snapped(size: Floats, cap: Floats) -> Floats:
+    return np.where(size < NOTHING_MW, 0.0, np.where(size > cap * (1 - 1e-4), cap, size))

@@ -1,0 +1,158 @@
+"""One step without DERs: its power flow, its controls, and the limits that apply."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
+from fairdhc.capacity.three_phase.controls import enclose
+from fairdhc.capacity.three_phase.corners import Corners
+from fairdhc.capacity.three_phase.enclosure import Enclosure
+from fairdhc.capacity.three_phase.screen import near_rows
+from fairdhc.capacity.three_phase.watch import (
+    CURRENT,
+    POWER,
+    REVERSAL,
+    SLOTS,
+    UNBALANCE,
+    VOLTAGE,
+    Watch,
+)
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.parts import Complexes
+from fairdhc.grid.three_phase.settle import settle
+from fairdhc.grid.three_phase.terms import Terms
+
+_ROUNDING = 2e-7
+_UNCERTAIN = 0.98e-4
+"""The room, in pu or twice as much of a rating, that a relaxed limit leaves for the proof."""
+_FORWARD = np.array([True, True, False, False, False, True])
+"""The sectors within 90° of a current's frame."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Everything about a step that does not depend on the DERs' limits.
+
+    Attributes:
+        low, high: The amounts' range.
+        z, y: The ports' voltages and the watched quantities at the expected demand.
+        limit, frame: As in `Watch`, but relaxed where the load alone breaks a limit.
+        broken: Those (quantity, slot) rows.
+    """
+
+    watch: Watch
+    terms: Terms
+    acting: bool
+    low: Floats
+    high: Floats
+    z: Complexes
+    y: Complexes
+    limit: Floats
+    frame: Complexes
+    broken: NDArray[np.bool_]
+    relaxed: bool = False
+
+    @property
+    def tolerance(self) -> float:
+        """How exact power flows need to be: a relaxed limit leaves no room for error."""
+        return 1e-9 if self.relaxed else 1e-4
+
+    def enclose(self, high: Floats, also: slice, start: Complexes) -> Enclosure | None:
+        """The discs of the box up to `high`, with parameters for the amounts `also`."""
+        options = {"also": also, "tolerance": self.tolerance / 10, "acting": self.acting}
+        return enclose(self.watch.ports, self.terms, self.low, high, start, **options)  # type: ignore[arg-type]
+
+
+def case_of(
+    watch: Watch, amounts: Floats, low: Floats, high: Floats, *, acting: bool, existing: str
+) -> Case | None:
+    """The step with these expected amounts, whose controls are moved, and this range around them.
+
+    None if the load alone has no power flow.
+    """
+    ports = watch.ports
+    (x,), (z,) = settle(ports, ports.terms, amounts[np.newaxis])
+    if np.isnan(z).any():
+        return None
+    controls = slice(ports.closed.start, None)
+    low[controls] = high[controls] = amounts[controls]
+    y = watch.values(x, z)
+    worst = watch.measured(y, z)
+    broken = worst > watch.limit
+    case = Case(watch, ports.terms, acting, low, high, z, y, watch.limit, watch.frame, broken)
+    uncertain = acting or bool((high > low).any())
+    if not (uncertain or broken.any()):
+        return case
+
+    turns = (watch.kind == CURRENT) | (watch.kind == UNBALANCE)
+    turned = np.where(turns, np.exp(1j * np.angle(y)), watch.frame)
+    worst[np.ix_(watch.kind == CURRENT, ~_FORWARD)] = -np.inf
+    reached = worst.copy()
+    if uncertain and not _search(replace(case, frame=turned, relaxed=True), worst, reached):
+        return None
+    # Each half of a current's circle, or the whole of an unbalance's, is relaxed as one.
+    for kind, slots in ((CURRENT, _FORWARD), (CURRENT, ~_FORWARD), (UNBALANCE, _FORWARD | True)):
+        block = np.ix_(watch.kind == kind, slots)
+        for values in (worst, reached):
+            values[block] = values[block].max(axis=1, keepdims=True)
+    broken = (worst if existing == "ignore" else reached) > watch.limit
+    if existing == "ignore":
+        broken[watch.kind == CURRENT] = broken[watch.kind == CURRENT].any(axis=1, keepdims=True)
+    broken[watch.kind == REVERSAL] = False
+    if not broken.any():
+        return replace(case, broken=broken)
+    room = np.where(watch.kind == VOLTAGE, 1, 2) * (_UNCERTAIN if uncertain else _ROUNDING)
+    relaxed = worst + room[:, np.newaxis] + _allowed(watch, existing)
+    frame = np.where(broken.any(axis=1), turned, watch.frame)
+    limit = np.where(broken, relaxed, watch.limit)
+    return replace(case, limit=limit, frame=frame, broken=broken, relaxed=True)
+
+
+def _allowed(watch: Watch, existing: str) -> Floats | float:
+    """How much worse each broken limit may get."""
+    if existing != "tolerate":
+        return 0.0 if existing == "strict" else np.inf
+    kind = watch.kind[:, np.newaxis]
+    allowed = np.where(kind == VOLTAGE, TOLERATED_PU, TOLERATED_LOADING)
+    allowed = np.where(kind == UNBALANCE, TOLERATED_PU / watch.ports.feeder.max_unbalance, allowed)
+    return np.where(
+        kind == POWER, allowed * np.where(watch.limit < np.inf, watch.limit, 0), allowed
+    )
+
+
+def _search(case: Case, worst: Floats, reached: Floats) -> bool:
+    """Raise `worst` to each row's value at its worst corner of the demand band and the controls.
+
+    That corner may lie between two taps. `reached` takes the value at whole taps that rest.
+    """
+    watch, ports = case.watch, case.watch.ports
+    discs = case.enclose(case.high, slice(0), case.z)
+    if discs is None:
+        return False
+    corners = Corners(watch, discs, case.frame, discs.high, case.tolerance)
+    for near in near_rows(watch, discs, case.limit, case.frame):
+        found = corners.bounds(near, case.limit)
+        beyond = found.attained > case.limit.flat[found.rows]
+        rows, amounts, value = found.rows[beyond], found.amounts[beyond], found.attained[beyond]
+        if not len(rows):
+            continue
+        if not case.acting:
+            from fairdhc.grid.three_phase.settle import solve_flow
+
+            x, z = solve_flow(ports, case.terms, amounts)
+        else:
+            x, z = settle(ports, case.terms, amounts)
+        for i, row in enumerate(rows):
+            y = watch.values(x[i], z[i])
+            quantity, slot = divmod(row, SLOTS)
+            ahead = (y[quantity] * case.frame[quantity].conjugate()).real > 0
+            if watch.kind[quantity] != CURRENT or ahead == _FORWARD[slot]:
+                exact = watch.measured(y, z[i]).flat[row]
+                reached.flat[row] = max(reached.flat[row], exact)
+                worst.flat[row] = max(worst.flat[row], exact)
+        del value
+    return True

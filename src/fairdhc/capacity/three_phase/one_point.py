@@ -1,0 +1,63 @@
+"""The limits that hold with every node at its limit at once. Other mixes may break a limit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fairdhc.capacity.three_phase.allocate import Aim, allocate
+from fairdhc.capacity.three_phase.case import Case
+from fairdhc.capacity.three_phase.controls import enclose
+from fairdhc.capacity.three_phase.corners import Corners
+from fairdhc.capacity.three_phase.grow import Grown, Pool
+from fairdhc.capacity.three_phase.screen import near_rows
+from fairdhc.grid.feeder import Floats
+
+_ROUNDS = 25
+
+
+def one_point(case: Case, side: slice, aim: Aim, cap: Floats) -> Grown:
+    """Linearise at the point and allocate again, within a trust region that shrinks."""
+    best, size = Grown.none(len(cap)), np.zeros(len(cap))
+    step = cap * min(0.1, 1 / len(cap))
+    for done in range(_ROUNDS):
+        found = _rows_at(case, side, size, step)
+        if found is None:
+            size, step = (size + best.size) / 2, step / 2
+            continue
+        pool, excess = found
+        safe = excess.max(initial=0) <= 0
+        # Aiming a little inside the limits lets the points arrive there from outside.
+        inside = pool.room - 1e-4 * np.abs(pool.slopes) @ size
+        top = np.minimum(size + step, cap)
+        plan = allocate(aim, pool.slopes, np.maximum(inside, 1e-13), top, pool.near)
+        if safe and (aim.worth(size) > aim.worth(best.size) or not best.size.any()):
+            best = best._replace(size=size, pool=pool, price=plan.price)
+        if safe and aim.worth(plan.size) <= 1.001 * aim.worth(size) + 1e-12:
+            break
+        step = step * (1.5 if safe and plan.price.sum() < 1e-3 else 0.7 if done > 5 else 1)
+        size = plan.size if done < _ROUNDS - 8 or safe else (size + best.size) / 2
+    return best
+
+
+def _rows_at(case: Case, side: slice, size: Floats, step: Floats) -> tuple[Pool, Floats] | None:
+    """The rows within a step of the point, and how far each is past its limit at the point."""
+    low, high, ports = case.low.copy(), case.high.copy(), case.watch.ports
+    low[side] = high[side] = size
+    discs = enclose(
+        ports, case.terms, low, high, case.z, also=side, tolerance=1e-9, acting=case.acting
+    )
+    if discs is None:
+        return None
+    own = slice(discs.column[side.start], discs.column[side.start] + len(size))
+    widen = np.zeros(len(discs.half))
+    widen[own] = step
+    corners = Corners(case.watch, discs, case.frame, discs.high, 1e-9)
+    pools, excesses = [Grown.none(len(size)).pool], [np.zeros(0)]
+    for near in near_rows(case.watch, discs, case.limit, case.frame, widen):
+        found = corners.bounds(near, case.limit)
+        slopes, excess = found.slope.real[:, own], found.attained - case.limit.flat[found.rows]
+        pools.append(
+            Pool(found.rows, found.direction, slopes, slopes @ size - excess, excess > -1e-3)
+        )
+        excesses.append(excess)
+    return Pool(*map(np.concatenate, zip(*pools, strict=True))), np.concatenate(excesses)

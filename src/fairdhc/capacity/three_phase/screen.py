@@ -1,0 +1,161 @@
+"""Clear the rows that are far from their limits, with the slopes at the centre of the box."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fairdhc.capacity.three_phase.enclosure import Enclosure
+from fairdhc.capacity.three_phase.watch import (
+    CURRENT,
+    OPPOSITE,
+    REVERSAL,
+    SLOTS,
+    UNBALANCE,
+    VOLTAGE,
+    Watch,
+)
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.parts import Complexes
+from fairdhc.grid.three_phase.terms import Integers
+from fairdhc.jit.loops import compiled
+
+_NUMBERS_AT_ONCE = 400_000
+HALF_SECTOR = math.pi / 6
+
+
+class Near(NamedTuple):
+    """Some rows that the screen could not clear.
+
+    Attributes:
+        direction: Where the row's quantity points when the row is at its worst, roughly.
+        matrix, centre, slopes, feedback, rest: For each row, its quantity's `C`, value at the
+            centre, `Enclosure.response`, and the most that `ρ` can add.
+        level: The least size of the quantity at which the limit is broken.
+    """
+
+    rows: Integers
+    direction: Complexes
+    matrix: Complexes
+    centre: Complexes
+    slopes: Complexes
+    feedback: Floats
+    rest: Floats
+    level: Floats
+
+
+def near_rows(
+    watch: Watch, discs: Enclosure, limit: Floats, frame: Complexes, widen: Floats | None = None
+) -> Iterator[Near]:
+    """The rows that may be broken in the box, a few hundred at a time.
+
+    With `widen`, each parameter's half-width is taken to be so much more. That is no proof, but
+    shows which rows a larger box would meet.
+    """
+    ports, voltages = watch.ports, watch.voltages
+    y, half, moved, own = watch.values(discs.x, discs.z), discs.half, discs.moved, discs.needed
+    if widen is not None:
+        terms, column = discs.terms, discs.column[discs.terms.amount]
+        used = (column >= 0) & (column < len(half))
+        more = widen[column[used]] * np.abs(discs.unit[used])
+        moved = moved + np.bincount(terms.port[used], more, ports.size)
+        half, own = half + widen, own + discs.direct @ widen
+    radius, size = np.concatenate([own[:voltages], watch.size @ moved]), np.abs(y)
+    level = limit.copy() if watch.ratios.size or watch.coil else limit
+    level[watch.ratios] *= np.fmax(size - radius, 1e-3)[watch.ratios + 1, np.newaxis]
+    if watch.coil:
+        frame = frame.copy()
+    for quantity, coil in watch.coil.items():
+        frame[quantity] = discs.z[coil] / discs.size[coil]
+        level[quantity] -= reversal_margin(discs, coil)
+    chosen = _beyond(watch.kind, size, radius, level)
+    count = max(16, _NUMBERS_AT_ONCE // ports.size)
+    for start in range(0, len(chosen), count):
+        some = chosen[start : start + count]
+        matrix, split = watch.rows(some), np.searchsorted(some, voltages)
+        slopes, feedback = discs.slopes[some[:split]], discs.feedback[some[:split]]
+        if split < len(some):
+            others = discs.response(matrix[split:])
+            slopes, feedback = (
+                np.concatenate(p) for p in zip((slopes, feedback), others, strict=True)
+            )
+        rest = feedback @ discs.rest
+        at, slot, direction = _uncleared(some, watch.kind, y, frame, level, slopes, half, rest)
+        if len(at):
+            quantity = some[at]
+            arrays = matrix[at], y[quantity], slopes[at], feedback[at], rest[at]
+            yield Near(SLOTS * quantity + slot, direction, *arrays, level[quantity, slot])
+
+
+def reversal_margin(discs: Enclosure, coil: int) -> float:
+    """What the turning of a coil's voltage can add to the part of its current that is in phase."""
+    turn = discs.radius[coil] / max(discs.size[coil] - discs.radius[coil], 1e-9)
+    return float(turn * (discs.size[coil + 1] + discs.radius[coil + 1]))
+
+
+@compiled
+def _beyond(kind: Integers, size: Floats, radius: Floats, level: Floats) -> Integers:
+    """The quantities whose discs reach past a limit."""
+    found = np.zeros(len(kind), np.bool_)
+    for q in range(len(kind)):
+        for slot in range(SLOTS):
+            lower = kind[q] == VOLTAGE and slot == OPPOSITE
+            found[q] |= not radius[q] + (-size[q] if lower else size[q]) <= level[q, slot]
+    return np.nonzero(found)[0]
+
+
+@compiled
+def _farthest(centre: complex, slopes: Complexes, half: Floats, direction: complex) -> complex:
+    """The corner of the linearised box that reaches farthest in a direction, turned back by it."""
+    along, across = 0.0, 0.0
+    for j in range(len(half)):
+        real = slopes[j].real * direction.real + slopes[j].imag * direction.imag
+        signed = half[j] if real > 0 else -half[j]
+        along += signed * real
+        across += signed * (slopes[j].imag * direction.real - slopes[j].real * direction.imag)
+    return centre * direction.conjugate() + complex(along, across)
+
+
+@compiled
+def _uncleared(
+    quantities: Integers,
+    kinds: Integers,
+    y: Complexes,
+    frame: Complexes,
+    level: Floats,
+    slopes: Complexes,
+    half: Floats,
+    rest: Floats,
+) -> tuple[Integers, Integers, Complexes]:
+    most = SLOTS * len(quantities)
+    at, slots = np.empty(most, np.int64), np.empty(most, np.int64)
+    directions, count = np.empty(most, np.complex128), 0
+    for i, q in enumerate(quantities):
+        kind = kinds[q]
+        for slot in range(SLOTS):
+            if level[q, slot] == np.inf:
+                continue
+            middle = cmath.exp(2j * HALF_SECTOR * slot)
+            direction = middle = middle * (y[q] / abs(y[q]) if kind == VOLTAGE else frame[q])
+            corner = _farthest(y[q], slopes[i], half, direction)
+            reach = corner.real + rest[i]
+            if kind == VOLTAGE and slot == 0:
+                sideways = _farthest(y[q], slopes[i], half, 1j * direction).real + rest[i]
+                reach = math.hypot(reach, sideways)
+            elif kind in (CURRENT, UNBALANCE):
+                reach /= math.cos(HALF_SECTOR)
+                if reach > level[q, slot]:  # in the sector, |y| is also at most this
+                    left = _farthest(y[q], slopes[i], half, 1j * middle).real
+                    right = _farthest(y[q], slopes[i], half, -1j * middle).real
+                    sideways = max(left, right) + rest[i]
+                    reach = min(reach, math.hypot(corner.real + rest[i], sideways))
+                    angle = max(-HALF_SECTOR, min(cmath.phase(corner), HALF_SECTOR))
+                    direction = middle * cmath.exp(1j * angle)
+            if not reach <= level[q, slot] and (kind != REVERSAL or slot == 0):
+                at[count], slots[count], directions[count] = i, slot, direction
+                count += 1
+    return at[:count], slots[:count], directions[:count]

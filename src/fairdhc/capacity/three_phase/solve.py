@@ -1,0 +1,264 @@
+"""From a three-phase feeder and its demand to an envelope."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fairdhc.capacity.band import DemandBand
+from fairdhc.capacity.envelope import Binding, Envelope, Status
+from fairdhc.capacity.scenario import WEIGHT_FLOOR, Scenario, demand_shares
+from fairdhc.capacity.settings import Settings
+from fairdhc.capacity.three_phase.allocate import Aim
+from fairdhc.capacity.three_phase.case import Case, case_of
+from fairdhc.capacity.three_phase.grow import Grown, Pool
+from fairdhc.capacity.three_phase.step import StepBox, solve_step
+from fairdhc.capacity.three_phase.watch import SLOTS, Watch
+from fairdhc.errors import InputError
+from fairdhc.grid import PhaseFeeder
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.flow import amounts_of
+from fairdhc.grid.three_phase.ports import Ports
+from fairdhc.grid.three_phase.settle import taps_of
+from fairdhc.notes import existing_note, first_of_each, limit_name, short_import_note
+
+_DEFAULTS = Settings()
+
+
+def phase_capacity(
+    feeder: PhaseFeeder,
+    nodes: Sequence[str],
+    scenario: Scenario,
+    demand_mw: ArrayLike | None = None,
+    demand_mvar: ArrayLike | None = None,
+    *,
+    generation_mw: ArrayLike | None = None,
+    generation_mvar: ArrayLike | None = None,
+    weight_demand_mw: ArrayLike | None = None,
+    band: DemandBand | None = None,
+    settings: Settings = _DEFAULTS,
+    imports: bool = True,
+) -> Envelope:
+    """`hosting_capacity` on three phases, where demand has a column for each of `feeder.loads`.
+
+    Every step starts from the answer at a typical demand: `weight_demand_mw` if that is one step,
+    and else the feeder's own. So no step depends on another.
+
+    Args:
+        nodes: As `PhaseFeeder.der_nodes` gives them.
+        generation_mw, generation_mvar: For each of `feeder.generators`. None is their saved output.
+        imports: False leaves the import limits at their least, which saves time.
+    """
+    names = tuple(nodes)
+    if len(set(names)) < len(names) or not names:
+        feeder.der_nodes(names)
+    acting = settings.controls == "acting" and bool(feeder.regulators or feeder.capacitors)
+    watch = _watch_of(feeder, names, acting)
+    ports = watch.ports
+    amounts = amounts_of(ports, demand_mw, demand_mvar, generation_mw, generation_mvar)
+    behind = amounts[:, ports.load_mw].copy()
+    typical = ports.saved.copy()
+    if weight_demand_mw is not None:
+        behind = amounts_of(ports, weight_demand_mw)[:, ports.load_mw]
+        if len(behind) not in (1, len(amounts)):
+            raise InputError(f"weight_demand_mw must have one step, or the demand's {len(amounts)}")
+        if len(behind) == 1 and (nominal := typical[ports.load_mw].sum()) > 0:
+            typical[ports.load_mvar] *= behind.sum() / nominal
+            typical[ports.load_mw] = behind[0]
+    low, high = _range(ports, amounts, band)
+    solver = _Solver(watch, names, scenario, settings, acting, imports, typical)
+    for i in range(len(amounts)):
+        solver.add(amounts[i], low[i], high[i], behind[i if len(behind) > 1 else 0])
+    return solver.envelope(amounts)
+
+
+@lru_cache(maxsize=1)
+def _watch_of(feeder: PhaseFeeder, nodes: tuple[str, ...], acting: bool) -> Watch:
+    return Watch(Ports(feeder, nodes), acting=acting)
+
+
+def _range(ports: Ports, amounts: Floats, band: DemandBand | None) -> tuple[Floats, Floats]:
+    """The least and the greatest amounts of each step. They hold the expected ones."""
+    low, high = amounts.copy(), amounts.copy()
+    if band is not None:
+        loads = slice(ports.load_mvar.stop)
+        least = amounts_of(ports, band.low_mw, band.low_mvar)[:, loads]
+        most = amounts_of(ports, band.high_mw, band.high_mvar)[:, loads]
+        if {len(least), len(most)} - {1, len(amounts)}:
+            raise InputError(f"the demand band must have one step, or the demand's {len(amounts)}")
+        for step, column in np.argwhere(least > most)[:1]:
+            name = ports.feeder.customers[column % len(ports.feeder.loads)]
+            raise InputError(
+                f"the demand band's low end is above its high end at load {name}, step {step}"
+            )
+        low[:, loads], high[:, loads] = (
+            np.minimum(low[:, loads], least),
+            np.maximum(high[:, loads], most),
+        )
+    return low, high
+
+
+class _Solver:
+    """Solves step after step, and collects the boxes and the warnings."""
+
+    def __init__(
+        self,
+        watch: Watch,
+        nodes: tuple[str, ...],
+        scenario: Scenario,
+        settings: Settings,
+        acting: bool,
+        imports: bool,
+        typical: Floats,
+    ) -> None:
+        self._watch, self._nodes, self._scenario, self._settings = watch, nodes, scenario, settings
+        self._acting, self._imports, self._typical = acting, imports, typical
+        self._cap, ports = np.array(settings.export_caps_mw(nodes)), watch.ports
+        pairs = [(node, load) for node, own in enumerate(ports.wirings) for load in own.loads]
+        self._node, self._load = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        self._metered: list[int] = []
+        if settings.limits_at == "meter":
+            generators = [ports.generator_mw.start + g for w in ports.wirings for g in w.generators]
+            self._metered = [*self._load, *generators]
+        self._steps: list[dict[str, Any]] = []
+        self._warnings: dict[str, str] = {}
+        self._without = np.zeros(len(nodes), dtype=bool)
+        self._node_binding: tuple[str, ...] = ()
+
+    def _case(self, amounts: Floats, low: Floats, high: Floats, existing: str) -> Case | None:
+        if self._metered:
+            amounts[self._metered] = low[self._metered] = high[self._metered] = 0.0
+        return case_of(self._watch, amounts, low, high, acting=self._acting, existing=existing)
+
+    def _aim(self, demand: Floats) -> Aim:
+        own = np.bincount(self._node, demand[self._load], len(self._nodes))
+        self._without |= own <= 0
+        return Aim.of(self._scenario, demand_shares(own[np.newaxis])[0])
+
+    @cached_property
+    def _anchor(self) -> Pool | None:
+        """The export rows at the typical demand, with `room` beyond each row's headroom."""
+        settings = self._settings
+        if not settings.guarantee or settings.min_import_mw:
+            return None
+        case = self._case(*(self._typical.copy() for _ in range(3)), settings.existing)
+        if case is None or (case.relaxed and settings.existing == "strict"):
+            return None
+        if settings.reactive == "optimised":
+            settings = replace(settings, reactive="absorbing")
+        without, aim = self._without.copy(), self._aim(self._typical[self._watch.ports.load_mw])
+        self._without = without
+        pool = solve_step(case, aim, self._cap, settings, None, imports=False).export.pool
+        return pool._replace(room=pool.room - pool.headroom(case))
+
+    def _start(self, case: Case, typical: bool) -> Pool | None:
+        if typical or (case.relaxed and self._settings.existing == "strict") or not self._anchor:
+            return None
+        headroom = self._anchor.headroom(case)
+        room = np.maximum(self._anchor.room + headroom, 0.2 * headroom)
+        kept = np.isfinite(room) & (room > 0)
+        return Pool(*(values[kept] for values in self._anchor._replace(room=room)))  # type: ignore[arg-type]
+
+    def add(self, amounts: Floats, low: Floats, high: Floats, demand: Floats) -> None:
+        """Solve one more step. The controls in `amounts` are moved to where they settle."""
+        settings, aim, typical = self._settings, self._aim(demand), (amounts == self._typical).all()
+        known = np.isfinite(low).all() and np.isfinite(high).all()
+        case = self._case(amounts, low, high, settings.existing) if known else None
+        step: dict[str, Any] = {"status": Status.NO_POWER_FLOW, "certified": False}
+        self._steps.append(step)
+        if case is None:
+            return
+        start = self._start(case, bool(typical))
+        box = solve_step(case, aim, self._cap, settings, start, imports=self._imports)
+        step |= {"status": Status.RELAXED * case.relaxed, "certified": settings.guarantee}
+        step["q_per_p"], lenient = box.ratio, None
+        for side, prefix, sign, grown in (
+            ("export", "", 1, box[0]),
+            ("import", "import_", -1, box[1]),
+        ):
+            step |= {f"{side}_limit_mw": sign * grown.size + 0.0, f"{side}_cost_mw": grown.cost}
+            row = _dearest(grown)
+            if sign > 0 and (grown.size >= self._cap).all():
+                step["binding"] = Binding.MAX_EXPORT
+            elif row >= 0:
+                step[f"{prefix}binding"] = self._watch.binding(row)
+                step[f"{prefix}binding_place"] = row // SLOTS
+                step[f"{prefix}binding_bus"] = self._watch.bus[row // SLOTS]
+                blamed = settings.existing == "strict" and case.broken.flat[row]
+                if blamed and side not in self._warnings:
+                    lenient = lenient or self._tolerated(amounts, low, high, aim)
+                    totals = {
+                        "kept_mw": grown.size.sum(),
+                        "tolerated_mw": lenient[sign < 0].size.sum(),
+                    }
+                    self._warnings[side] = existing_note(side, self._name(row), **totals)
+        short = settings.guarantee and (box.imported.size < settings.min_import_mw).any()
+        if short and "short" not in self._warnings:
+            limit = self._name(row) if row >= 0 else ""
+            note = short_import_note(settings.min_import_mw, box.imported.size, self._nodes, limit)
+            self._warnings["short"] = note
+        self._node_binding = self._by_node(box.export) if len(self._steps) == 1 else ()
+
+    def _tolerated(self, amounts: Floats, low: Floats, high: Floats, aim: Aim) -> StepBox:
+        case = self._case(amounts.copy(), low, high, "tolerate")
+        assert case is not None
+        return solve_step(case, aim, self._cap, self._settings, None, imports=self._imports)
+
+    def _name(self, row: int) -> str:
+        return limit_name(self._watch.binding(row), self._watch.places[row // SLOTS], phases=True)
+
+    def _by_node(self, export: Grown) -> tuple[str, ...]:
+        """For each node, its cap, or the row that makes up most of the price that it pays."""
+        pool, labels = export.pool, []
+        room = np.maximum(pool.room, 1e-13)
+        paid = ((export.price + 1e-6 * pool.near) / room)[:, np.newaxis] * pool.slopes
+        for node, size in enumerate(export.size):
+            own = paid[:, node]
+            row = pool.rows[own.argmax()] if own.max(initial=0) > 0 else _dearest(export)
+            if size >= self._cap[node] or row < 0:
+                labels.append("max_export" if size >= self._cap[node] else "none")
+                continue
+            kind, place = self._watch.binding(row), self._watch.places[row // SLOTS]
+            labels.append(f"{kind.name.lower()} {'of' if kind is Binding.RATING else 'at'} {place}")
+        return tuple(labels)
+
+    def envelope(self, amounts: Floats) -> Envelope:
+        """All the steps so far. `amounts` are theirs."""
+        by_node, arrays = np.full(len(self._nodes), np.nan), {}
+        fields: dict[str, tuple[Any, Any]] = {"status": (0, np.uint8), "certified": (False, bool)}
+        fields["q_per_p"] = by_node, float
+        for side, prefix in (("export", ""), ("import", "import_")):
+            fields |= {f"{side}_limit_mw": (by_node, float), f"{side}_cost_mw": (np.nan, float)}
+            fields[f"{prefix}binding"] = 0, np.uint8
+            fields[f"{prefix}binding_bus"] = fields[f"{prefix}binding_place"] = -1, np.int32
+        for name, (missing, kind) in fields.items():
+            values = np.array([step.get(name, missing) for step in self._steps], dtype=kind)
+            arrays[name] = values.reshape(len(self._steps), *np.shape(missing))
+        ports = self._watch.ports
+        if self._settings.controls == "held":
+            arrays["taps"] = taps_of(ports).turns(amounts[:, ports.taps])
+            arrays["capacitors"] = amounts[:, ports.closed].copy()
+        warnings = list(self._warnings.values())
+        if self._scenario.uses_demand and self._without.any():
+            without = [self._nodes[i] for i in np.flatnonzero(self._without)]
+            warnings.append(
+                f"DER nodes without demand are weighted as if they had {WEIGHT_FLOOR:.0%} of the "
+                f"DER nodes' mean demand: {', '.join(without[:10])}{', ...' * (len(without) > 10)}."
+            )
+        return Envelope(
+            nodes=self._nodes,
+            places=self._watch.places,
+            node_binding=self._node_binding,
+            warnings=tuple(first_of_each(warnings)),
+            **arrays,
+        )
+
+
+def _dearest(grown: Grown) -> int:
+    """The row that holds the sizes back most, or -1."""
+    return int(grown.pool.rows[grown.price.argmax()]) if grown.price.max(initial=0) > 1e-5 else -1

@@ -1,0 +1,91 @@
+"""One step's box: the least import, then export, then the import that fits around it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fairdhc.capacity.settings import Settings
+from fairdhc.capacity.three_phase.allocate import Aim
+from fairdhc.capacity.three_phase.case import Case
+from fairdhc.capacity.three_phase.grow import Grown, Pool, Side
+from fairdhc.capacity.three_phase.one_point import one_point
+from fairdhc.grid.feeder import Floats
+
+_YIELDED = 0.002
+"""The fraction of export that is given up if that wins `_WON` times as much import."""
+_WON = 10
+_RATIOS = np.linspace(-1, 1, 21)
+
+
+class StepBox(NamedTuple):
+    """Both sides as positive sizes, and each node's ratio of reactive to exported power."""
+
+    export: Grown
+    imported: Grown
+    ratio: Floats
+
+
+def solve_step(
+    case: Case, aim: Aim, cap: Floats, settings: Settings, start: Pool | None, *, imports: bool
+) -> StepBox:
+    """`start` has the export rows of a like step; `imports=False` stops after export."""
+    ports, reach = case.watch.ports, case.watch.reach
+    high, nodes = case.high.copy(), len(cap)
+    imported = Grown.none(nodes)
+    if settings.min_import_mw and settings.guarantee:
+        even = Aim(True, np.full(nodes, 1 / nodes), aim.share, 1.0)
+        wanted = np.minimum(reach, settings.min_import_mw)
+        imported, start = Side(case, high, ports.imports, even, wanted).grow(), None
+        high[ports.imports] = imported.size
+
+    def export_at(ratio: Floats, start: Pool | None) -> Grown:
+        own = replace(case, terms=ports.terms_with(ratio)) if ratio.any() else case
+        if not settings.guarantee:
+            return one_point(own, ports.exports, aim, np.minimum(cap, reach))
+        return Side(own, high, ports.exports, aim, np.minimum(cap, reach)).grow(start)
+
+    least, most = settings.q_per_p_range
+    ratio = _rounded(np.full(nodes, least))
+    export = export_at(ratio, start)
+    if most > least:
+        for tried in range(6):
+            # First unity; then each node turns towards the ratio that costs the full rows least.
+            new = _cheapest(export, ratio, most, 0.5 ** (tried // 2)) if tried else 0 * ratio
+            if tried and np.abs(new - ratio).max() < 0.02 * most:
+                break
+            other = export_at(new, None)
+            if aim.worth(other.size) > aim.worth(export.size):
+                export, ratio = other, new
+    ratio = np.where(export.size > 0, ratio, 0.0 if most > least else ratio)
+    if not imports:
+        return StepBox(export, imported, ratio)
+    if not settings.guarantee:
+        return StepBox(export, one_point(case, ports.imports, aim, reach), ratio)
+
+    case = replace(case, terms=ports.terms_with(ratio)) if ratio.any() else case
+    capped = bool((export.size >= cap).all())
+    high[ports.exports] = export.size * (1 if capped else 1 - _YIELDED)
+    worthwhile = 0.0 if capped else _WON * _YIELDED * float(export.size.sum())
+    more = Side(case, high, ports.imports, aim, reach).grow(worthwhile=worthwhile)
+    if more.size.sum() > worthwhile:
+        export = export._replace(size=high[ports.exports])
+        imported = more._replace(size=more.size + imported.size)
+    elif (imported.size >= settings.min_import_mw).all():
+        imported = more._replace(size=imported.size, cost=0.0)
+    return StepBox(export, imported, ratio)
+
+
+def _cheapest(export: Grown, ratio: Floats, most: float, pace: float) -> Floats:
+    plain = export.reactive / (1 - 1j * ratio)
+    costs = [np.maximum((plain * (1 - 1j * most * r)).real, 0).sum(axis=0) for r in _RATIOS]
+    moved = 1e-9 * np.abs(plain).sum(axis=0) * np.abs(most * _RATIOS[:, np.newaxis] - ratio)
+    best = most * _RATIOS[(np.array(costs) + moved + 1e-300 * _RATIOS[:, None] ** 2).argmin(axis=0)]
+    return _rounded(ratio + pace * (best - ratio))
+
+
+def _rounded(ratio: Floats) -> Floats:
+    """To six decimals, so that the printed set points are those that were proven."""
+    return np.asarray(np.trunc(ratio * 1e6) / 1e6 + 0.0)

@@ -1,0 +1,218 @@
+"""Everything that has a limit, as complex linear functions `y = y0 + C x` of the ports' currents.
+
+Each has up to six *rows*, numbered `SLOTS * quantity + slot`. A row is one way to break the limit.
+A voltage may be too high (slot 0) or too low (slot 3). A substation may send or take too much
+(slots 0 and 3). A current may be too large in any of six sectors of 60°, counted from its `frame`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.capacity.envelope import Binding
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.feeder import PHASES
+from fairdhc.grid.three_phase.parts import GROUND, Complexes
+from fairdhc.grid.three_phase.ports import Ports, Reading
+from fairdhc.grid.three_phase.terms import Integers
+
+SLOTS, OPPOSITE = 6, 3
+VOLTAGE, CURRENT, UNBALANCE, POWER, REVERSAL, HELPER = range(6)
+_BINDING = {
+    CURRENT: Binding.RATING,
+    UNBALANCE: Binding.UNBALANCE,
+    POWER: Binding.SUBSTATION,
+    REVERSAL: Binding.REVERSAL,
+}
+_SAME_CURRENT = 1e-4
+"""A conductor's far end is not watched if its current differs by less than this of the rating."""
+
+
+class _Quantity(NamedTuple):
+    kind: int
+    place: str
+    bus: int
+    reading: Reading
+    limits: tuple[float, ...]
+    offset: complex = 0j
+
+
+def _both_ways(high: float, low: float) -> tuple[float, ...]:
+    return high, math.inf, math.inf, -low, math.inf, math.inf
+
+
+class Watch:
+    """The watched quantities. The ports' voltages come first, and `matrix` holds the others' `C`.
+
+    Attributes:
+        limit: (quantity, slot). Currents, unbalance and power are scaled to be near 1.
+        frame: The direction of slot 0 of a current: that of the DER which moves it most.
+        coil: For a regulator's reverse flow, the port of the coil's voltage.
+        reach: For each DER, a size past which some limit is surely broken.
+    """
+
+    def __init__(self, ports: Ports, *, acting: bool) -> None:
+        self.ports, feeder = ports, ports.feeder
+        found = []
+        for port in ports.watched:
+            bus = feeder.nodes[port[0]][0]
+            low, high = feeder.voltage_limits_pu(bus)
+            found.append(_Quantity(VOLTAGE, feeder.port_name(port), bus, [], _both_ways(high, low)))
+        self.voltages = len(found)
+        self.coil: dict[int, int] = {}
+        found += [*self._currents(), *self._substations(), *self._unbalances()]
+        for i, regulator in enumerate(feeder.regulators):
+            if acting and regulator.reverse in ("regulates", "neutral"):
+                for k in ports.coils[i]:
+                    self.coil[len(found)] = k
+                    found.append(self._reversal(i, k))
+        self.kind = np.array([each.kind for each in found], dtype=np.int64)
+        self.places = tuple(each.place for each in found)
+        self.bus = np.array([each.bus for each in found], dtype=np.int32)
+        self.limit = np.array([each.limits for each in found], float)
+        self.y0, self.matrix = ports.responses(each.reading for each in found[self.voltages :])
+        self.y0 -= [each.offset for each in found[self.voltages :]]
+        self.size = np.abs(self.matrix)
+        self.ratios = np.flatnonzero(self.kind == UNBALANCE)
+        self.frame, self.reach = self._directions()
+
+    def _currents(self) -> list[_Quantity]:
+        feeder, found = self.ports.feeder, []
+        tapped = {regulator.element for regulator in feeder.regulators}
+        for i, element in enumerate(feeder.elements):
+            rating, nodes = list(element.rating_a), element.nodes
+            limit = [1.0] * len(nodes)
+            if i not in tapped and len(nodes) % 2 == 0:
+                half = len(nodes) // 2
+                volts = np.array(
+                    [0 if n == GROUND else 1.5 * feeder.base_v[feeder.nodes[n][0]] for n in nodes]
+                )
+                lost = np.abs(element.admittance[:half] + element.admittance[half:]) @ volts
+                for k in range(half):
+                    if rating[k] == rating[k + half] and lost[k] < _SAME_CURRENT * rating[k]:
+                        limit[k], rating[k + half] = 1 - lost[k] / rating[k], math.inf
+            buses = [feeder.nodes[node][0] for node in nodes if node != GROUND]
+            fed = next((bus for bus in buses if feeder.parent[bus] in buses), max(buses, default=0))
+            for k, node in enumerate(nodes):
+                if math.isfinite(rating[k]):
+                    number = 0 if node == GROUND else feeder.nodes[node][1]
+                    part = f"phase {number}" if number in PHASES else "neutral"
+                    reading = self.ports.current(i, k, 1 / rating[k])
+                    place = f"{element.name}, {part}"
+                    found.append(_Quantity(CURRENT, place, fed, reading, (limit[k],) * SLOTS))
+        return [found[i] for i in self._distinct(found)]
+
+    def _distinct(self, found: list[_Quantity]) -> list[int]:
+        """Of currents that are the same fraction of their ratings, as along one cable, the first."""
+        ports, random = self.ports, np.random.default_rng(0)
+        x = 1e-3 * random.normal(size=(3, ports.size)) * np.exp(6j * random.random(ports.size))
+        probe = np.abs(ports.as_matrix(q.reading for q in found) @ np.hstack([ports.volts(x), x]).T)
+        kept: list[int] = []
+        for i in np.argsort(probe[:, 0], kind="stable"):
+            last = kept[-1] if kept else i
+            same = np.allclose(probe[i], probe[last], rtol=1e-8, atol=0) and i != last
+            if same and found[i].limits == found[last].limits:
+                kept[-1] = min(i, last)
+            elif probe[i].max() > 1e-11:
+                kept.append(i)
+        return sorted(kept)
+
+    def _substations(self) -> list[_Quantity]:
+        feeder, ground = self.ports.feeder, self.ports.nodal.size + 1
+        sent, taken = feeder.substation_export_limit_mw, feeder.substation_import_limit_mw
+        if math.isinf(min(sent, taken)):
+            return []
+        scale = max(min(sent, taken), 0.01)
+        readings: dict[int, Reading] = defaultdict(list)
+        idle: dict[int, complex] = defaultdict(complex)
+        for source in feeder.sources:
+            bus, weights = feeder.nodes[source.nodes[0]][0], source.volts.conj() @ source.admittance
+            nodes = [node % ground for node in source.nodes]
+            readings[bus] += zip(nodes, weights / 1e6 / scale, strict=True)
+            idle[bus] += weights @ source.volts / 1e6 / scale
+        limits = _both_ways(sent / scale, -taken / scale)
+        return [
+            _Quantity(POWER, feeder.buses[bus], bus, reading, limits, idle[bus])
+            for bus, reading in readings.items()
+        ]
+
+    def _unbalances(self) -> list[_Quantity]:
+        """The negative-sequence voltage over its limit, and next the positive-sequence one."""
+        feeder, found = self.ports.feeder, []
+        turn = np.exp(2j * np.pi / 3 * np.arange(3))
+        for bus, own in enumerate(feeder.conductors if feeder.max_unbalance < math.inf else ()):
+            if all(phase in own for phase in PHASES):
+                nodes = [own[phase] for phase in PHASES]
+                minor, major = sorted(
+                    (turn, turn.conj()), key=lambda t: abs(t @ feeder.volts[nodes])
+                )
+                base, name = 3 * feeder.base_v[bus], feeder.buses[bus]
+                for kind, weights, limit in (
+                    (UNBALANCE, minor / base / feeder.max_unbalance, 1.0),
+                    (HELPER, major / base, math.inf),
+                ):
+                    reading = list(zip(nodes, weights, strict=True))
+                    found.append(_Quantity(kind, name, bus, reading, (limit,) * SLOTS))
+        return found
+
+    def _reversal(self, regulator: int, coil: int) -> _Quantity:
+        """The coil's current. In phase with its voltage, that is power flowing backwards."""
+        feeder, row = self.ports.feeder, self.ports.output[[coil + 1]]
+        own = feeder.regulators[regulator]
+        reading = list(zip(row.indices.tolist(), row.data.tolist(), strict=True))
+        most = own.reverse_mw / len(own.coils) / 1.25  # at any voltage and tap
+        bus = feeder.nodes[max(own.port)][0]
+        return _Quantity(REVERSAL, own.name, bus, reading, _both_ways(most, -math.inf))
+
+    def _directions(self) -> tuple[Complexes, Floats]:
+        ports, terms = self.ports, self.ports.terms
+        own = (terms.amount >= ports.exports.start) & (terms.amount < ports.exports.stop)
+        port, node = terms.port[own], terms.amount[own] - ports.exports.start
+        unit = terms.weight[own] / ports.z_saved[port].conj()
+        frame, reach = np.ones(len(self.kind), complex), np.zeros(len(ports.wirings))
+        order = np.argsort(node, kind="stable")
+        starts = np.flatnonzero(np.diff(node[order], prepend=-1))
+        for start in range(0, len(self.kind), 512):
+            some = np.arange(start, min(start + 512, len(self.kind)))
+            moved = np.add.reduceat((self.rows(some)[:, port] * unit)[:, order], starts, axis=1)
+            size = np.abs(moved)
+            largest = moved[np.arange(len(some)), size.argmax(axis=1)]
+            frame[some] = np.where(self.kind[some] <= UNBALANCE, np.exp(1j * np.angle(largest)), 1)
+            swing = np.where(
+                self.kind[some] == VOLTAGE, 0.6, np.where(self.kind[some] == CURRENT, 4, np.inf)
+            )
+            reach = np.maximum(reach, (size / swing[:, np.newaxis]).max(axis=0))
+        return frame, 1 / np.maximum(reach, 1e-5)
+
+    def rows(self, quantities: Integers) -> Complexes:
+        """The rows of `C` for these quantities, which are in rising order."""
+        split = np.searchsorted(quantities, self.voltages)
+        others = self.matrix[quantities[split:] - self.voltages]
+        return np.concatenate([self.ports.matrix[quantities[:split]], others])
+
+    def values(self, x: Complexes, z: Complexes) -> Complexes:
+        """Every quantity at one state."""
+        return np.concatenate([z[: self.voltages], self.y0 + self.matrix @ x])
+
+    def binding(self, row: int) -> Binding:
+        """The kind of limit that a row stands for."""
+        kind = int(self.kind[row // SLOTS])
+        if kind == VOLTAGE:
+            return Binding.UNDERVOLTAGE if row % SLOTS else Binding.OVERVOLTAGE
+        return _BINDING[kind]
+
+    def measured(self, y: Complexes, z: Complexes) -> NDArray[np.float64]:
+        """(quantity, slot) values at one state, to compare with the limits."""
+        size = np.abs(y)
+        size[self.kind == POWER] = y.real[self.kind == POWER]
+        size[self.ratios] /= size[self.ratios + 1]
+        for quantity, coil in self.coil.items():
+            size[quantity] = (y[quantity] * z[coil].conj()).real / abs(z[coil])
+        values = np.repeat(size[:, np.newaxis], SLOTS, axis=1)
+        values[(self.kind == VOLTAGE) | (self.kind == POWER), OPPOSITE] *= -1
+        return values
