@@ -76,7 +76,11 @@ def nodes(dss: Any) -> list[Node]:
     """Each conductor's node, terminal after terminal."""
     order, buses = dss.CktElement.NodeOrder(), dss.CktElement.BusNames()
     names, width = [bus.partition(".")[0].lower() for bus in buses], len(order) // len(buses)
-    return [(names[i // width], int(node)) for i, node in enumerate(order)]
+    found = [(names[i // width], int(node)) for i, node in enumerate(order)]
+    if dss.CktElement.Name().lower().startswith("autotrans."):
+        # The series winding ends on the second terminal's phases.
+        found[width // 2 : width] = found[width : width + width // 2]
+    return found
 
 
 def source_volts(dss: Any) -> Complexes:

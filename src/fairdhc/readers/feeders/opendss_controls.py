@@ -28,6 +28,7 @@ class Bank(NamedTuple):
     siemens: float
     closed: float
     delta: bool
+    step_kvar: tuple[float, ...]
 
 
 class Network(NamedTuple):
@@ -53,7 +54,8 @@ def bank(dss: Any, name: str, saved: Complexes, place: str) -> Bank:
             f"{place}: a controlled capacitor must be a shunt with equal phases and no resistance."
         )
     closed = round(-float(saved[ends[0]].imag) / siemens, 9) + 0.0
-    return Bank(name, tuple((nodes[i], nodes[j]) for i, j in ends), siemens, closed, delta)
+    ports = tuple((nodes[i], nodes[j]) for i, j in ends)
+    return Bank(name, ports, siemens, closed, delta, tuple(active.numbers(dss, "kvar")))
 
 
 def switched_capacitor(dss: Any, name: str, own: Bank, network: Network) -> SwitchedCapacitor:
@@ -80,6 +82,7 @@ def switched_capacitor(dss: Any, name: str, own: Bank, network: Network) -> Swit
         "kvar": element >= 0,
         "current": element >= 0 and ct_phase is not None,
     }.get(kind, False) and not (overrides and (remote or port is None))
+    known = known and len(set(own.step_kvar)) == 1
     if kind == "current" and ct_phase is not None:
         conductors = (ct_phase,)  # OpenDSS reads one phase at the first terminal, always
     ratio = {"voltage": pt, "current": ct}.get(kind, 1.0)
@@ -89,6 +92,7 @@ def switched_capacitor(dss: Any, name: str, own: Bank, network: Network) -> Swit
         ports=ports,
         siemens=own.siemens,
         closed=own.closed,
+        steps=len(own.step_kvar),
         senses=kind if known else "other",
         port=port or ports[0],
         element=element,

@@ -27,6 +27,8 @@ class Pinned(NamedTuple):
     commands: tuple[str, ...]
     smooth: bool = False
     """Whether OpenDSS rounds off a step in its curves."""
+    array_kw: float = 0.0
+    inverter_kw: float = 0.0
 
     def fractions(self, volts: Callable[[Node], complex]) -> tuple[float, float]:
         """Its active and reactive power at these voltages, as fractions of `kva`."""
@@ -40,17 +42,11 @@ def _wiring(dss: Any, place: str) -> tuple[list[tuple[int, int]], float, bool]:
     phases, count = dss.CktElement.NumPhases(), dss.CktElement.NumConductors()
     delta = active.text(dss, "conn").startswith(("d", "ll"))
     volts = active.number(dss, "kv") * 1e3 / (math.sqrt(3) if 1 < phases < 4 and not delta else 1)
+    if dss.CktElement.IsOpen(1, 0):
+        raise InputError(f"{place}: only some of its phases are open; write each as an element.")
     if not volts > 0 or phases > 3:
         raise InputError(f"{place}: it must have a positive kV, and one to three phases.")
     return [(i, (i + 1) % count if delta else count - 1) for i in range(phases)], volts, delta
-
-
-def _is_open(dss: Any, place: str) -> bool:
-    if not dss.CktElement.IsOpen(1, 0):
-        return False
-    if not all(dss.CktElement.IsOpen(1, k + 1) for k in range(dss.CktElement.NumPhases())):
-        raise InputError(f"{place}: only some of its phases are open; write each as an element.")
-    return True
 
 
 def _rounded(kva: complex) -> complex:
@@ -59,14 +55,12 @@ def _rounded(kva: complex) -> complex:
     return complex(round(kva.real, digits) + 0.0, round(kva.imag, digits) + 0.0)
 
 
-def pinned_load(session: Session, name: str) -> Pinned | None:
-    """The active load, with its multipliers and growth worked in; None if it is switched off.
+def pinned_load(session: Session, name: str) -> Pinned:
+    """The active load, with its multipliers and growth worked in.
 
     Its admittance matrix must be up to date: that is where the engine shows its nominal power.
     """
     dss, place = session.dss, f"{session.path}, {name}"
-    if _is_open(dss, place):
-        return None
     ends, volts, delta = _wiring(dss, place)
     nodes, loads = active.nodes(dss), dss.Loads
     loads.Name(name.partition(".")[2])
@@ -81,6 +75,8 @@ def pinned_load(session: Session, name: str) -> Pinned | None:
     extra = tuple(map(float, loads.ZipV())) if model == 8 else extra  # type: ignore[assignment]
     curves = load_curves(model, active.number(dss, "vlowpu"), loads.Vminpu(), loads.Vmaxpu(), extra)
     if not delta and nodes[-1][1] and loads.Rneut() >= 0:
+        if not loads.Rneut() and not loads.Xneut():
+            raise InputError(f"{place}: OpenDSS cannot solve Rneut=0; put its neutral on node 0.")
         session.note(
             "OpenDSS's power flow gives a load's Rneut and Xneut no effect, and neither does ours; "
             "earth a neutral with a Reactor."
@@ -107,13 +103,9 @@ def _bus(nodes: list[Node]) -> str:
     return ".".join([nodes[0][0], *(str(node) for _, node in nodes)])
 
 
-def pinned_generator(
-    session: Session, name: str, volts: Callable[[Node], complex]
-) -> Pinned | None:
+def pinned_generator(session: Session, name: str, volts: Callable[[Node], complex]) -> Pinned:
     """The active Generator, PVSystem or Storage, as a plain Generator with its settled output."""
     dss, place = session.dss, f"{session.path}, {name}"
-    if _is_open(dss, place):
-        return None
     ends, rated, delta = _wiring(dss, place)
     kind, nodes = name.partition(".")[0].lower(), active.nodes(dss)
     model, inverter = int(active.number(dss, "model")), kind != "generator"
@@ -138,6 +130,13 @@ def pinned_generator(
     solved = -complex(np.sum(active.complexes(dss.CktElement.Powers())))
     mw, mvar = found.fractions(volts)
     kva = _rounded(complex(solved.real / mw, solved.imag / mvar)) if mw and mvar else 0j
+    if inverter and model == 7 and mvar != 1 and abs(kva.imag) > 1e-6:
+        raise InputError(f"{place}: it gives kvar at its current limit, which cannot be modelled.")
+    if kind == "pvsystem":
+        names, values = dss.CktElement.AllVariableNames(), dss.CktElement.AllVariableValues()
+        array = float(values[names.index("PanelkW")] * values[names.index("Efficiency")])
+        most = active.number(dss, "pmpp") * active.number(dss, "%pmpp") / 100
+        found = found._replace(array_kw=array, inverter_kw=min(most, active.number(dss, "kva")))
     bus = _bus(nodes)
     define = (
         f'new "{element}" phases={len(ends)} conn={"delta" if delta else "wye"} bus1="{bus}" '

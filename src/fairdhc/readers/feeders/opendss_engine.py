@@ -5,8 +5,8 @@ properties, each of which may be abbreviated. So every statement is checked and 
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,10 @@ from fairdhc.readers.feeders import opendss_active as active
 from fairdhc.readers.feeders import opendss_bases as bases
 from fairdhc.readers.feeders.opendss_script import Statement, unquoted
 from fairdhc.readers.feeders.opendss_shapes import Shapes
+from fairdhc.readers.feeders.opendss_solver import Solver
 
 MAX_SOLVES = 100
 MAX_BUSES = 100_000
-CONTROL_ROUNDS = 500
 
 
 def _words(text: str) -> frozenset[str]:
@@ -48,35 +48,27 @@ _REFUSED = _words("usermodel shaftmodel dynadll csvfile sngfile dblfile")
 _DROPPED = _words("debugtrace userdata shaftdata dynadata")
 
 
-class Session:
+class Session(Solver):
     """The building of one circuit in the engine `dss`.
 
     Attributes:
-        script: The commands sent, but for the solves.
-        notes: Warnings.
         rated: The reactors for which the script states a rating.
+        positive_sequence: Whether it sets CktModel=positive.
     """
 
     def __init__(self, dss: Any, path: Path, load_factor: float = 1.0) -> None:
-        self.dss, self.path, self._load_factor = dss, path, load_factor
+        super().__init__(dss, path, load_factor)
         self._probe = dss.NewContext()
         self._probe.Text.Command("new circuit.probe")
-        self._error = dss.DSSException
         executive = self.dss.Executive
         self._commands = [executive.Command(i + 1).lower() for i in range(executive.NumCommands())]
         self._options = [executive.Option(i + 1).lower() for i in range(executive.NumOptions())]
         self._classes = [name.lower() for name in self.dss.Basic.Classes()]
         self._properties: dict[str, list[str]] = {}
         self._active, self._solves, self._solving, self._levels_set = "", 0, True, False
-        self.script: list[str] = []
-        self.notes: dict[str, None] = {}
         self.rated: set[str] = set()
         self.positive_sequence = False
         self.shapes = Shapes()
-
-    def note(self, warning: str) -> None:
-        """Add a warning, once."""
-        self.notes[warning] = None
 
     def run(self, statements: Callable[[], Iterable[Statement]]) -> None:
         """Carry out the script, then let its controls settle in a snapshot of full accuracy."""
@@ -99,6 +91,9 @@ class Session:
         self.send("makebuslist")
         if dss.Circuit.NumBuses() > MAX_BUSES:
             raise InputError(f"{self.path}: it has more than the limit of {MAX_BUSES:,} buses.")
+        for _, name in active.each(dss, "load", *active.GENERATING):
+            if all(dss.CktElement.IsOpen(1, k + 1) for k in range(dss.CktElement.NumPhases())):
+                self.send(f'edit "{name}" enabled=no')  # OpenDSS lets an open one go on injecting
         nominal = bases.nominal_kv(dss)
         self._set_bases(nominal, solved=False)
         self.send(f"set maxiterations=500 maxcontroliter={self._rounds()}")
@@ -115,68 +110,6 @@ class Session:
             raise InputError(
                 f"{self.path}: it defines no circuit; name the file with `New Circuit`."
             )
-
-    def converge(self) -> None:
-        """Solve as tightly as rounding allows, which is less where a part of the circuit floats."""
-        for tolerance in (1e-10, 1e-8, 1e-7):
-            self.dss.Solution.Convergence(tolerance)
-            self._solve(str(self.path))
-            if self.dss.Solution.Converged():
-                return
-        raise InputError(f"{self.path}: OpenDSS's power flow does not converge.")
-
-    def controls(self) -> list[str]:
-        """The classes of the enabled controls."""
-        kinds = {name.partition(".")[0] for name in self.dss.Circuit.AllElementNames()}
-        wanted = [kind.lower() for kind in kinds if active.is_control(kind.lower())]
-        found = active.each(self.dss, *wanted) if wanted else ()
-        return sorted({name.partition(".")[0] for _, name in found})
-
-    def _rounds(self) -> int:
-        return max(CONTROL_ROUNDS, int(self.dss.Solution.MaxControlIterations()))
-
-    def _solve(self, place: str) -> None:
-        self.dss.Solution.MaxControlIterations(self._rounds())
-        try:
-            self._command("solve", place)
-        except InputError as error:
-            if "#485" not in str(error):
-                raise
-            raise InputError(
-                f"{place}: its controls still move after {self._rounds()} rounds; widen the bands "
-                "of those that hunt, or set ControlMode=off."
-            ) from None
-
-    @contextmanager
-    def scaled_loads(self) -> Iterator[None]:
-        """Apply the load factor for a while, also to the loads that LoadMult does not reach."""
-        dss, factor, own = self.dss, self._load_factor, {}
-        if factor == 1:
-            yield
-            return
-        multiplier = dss.Solution.LoadMult()
-        dss.Solution.LoadMult(multiplier * factor)
-        for load in dss.Loads:
-            if int(load.Status()) or int(load.Model()) in (6, 7):
-                own[load.Name()] = (load.kW(), load.kvar(), factor if int(load.Status()) else 1)
-        for name, (kw, kvar, scale) in own.items():
-            dss.Text.Command(f'edit "load.{name}" kw={kw * scale!r} kvar={kvar * factor!r}')
-        yield
-        dss.Solution.LoadMult(multiplier)
-        for name, (kw, kvar, _) in own.items():
-            dss.Text.Command(f'edit "load.{name}" kw={kw!r} kvar={kvar!r}')
-
-    def send(self, command: str, place: str = "") -> None:
-        """Carry out a command, and record it."""
-        self._command(command, place or str(self.path))
-        self.script.append(command)
-
-    def _command(self, command: str, place: str) -> None:
-        try:
-            self.dss.Text.Command(command)
-        except (self._error, UnicodeError) as error:
-            cause = " ".join(str(error).split())[:300]
-            raise InputError(f"{place}: OpenDSS reports: {cause}") from None
 
     def _statement(self, statement: Statement) -> None:
         place, pairs, _ = statement
@@ -228,7 +161,7 @@ class Session:
             elif option in ("object", "element"):
                 self._active = unquoted(value)
             elif option == "mode" and not unquoted(value).lower().startswith("s"):
-                self.notes[f"Mode {value} is not run: the feeder is read as a snapshot."] = None
+                self.note(f"Mode {value} is not run: the feeder is read as a snapshot.")
 
     def _edit(self, command: str, target: str, pairs: list[tuple[str, str]], at: Statement) -> None:
         place = at.place
@@ -279,20 +212,6 @@ class Session:
                 self._probe.Text.Command(f"new {kind}.probe")
             self._properties[kind] = [n.lower() for n in self._probe.Element.AllPropertyNames()]
         return self._properties[kind]
-
-    def _set_bases(self, nominal: dict[str, float], *, solved: bool) -> None:
-        found = bases.corrections(self.dss, nominal, solved=solved)
-        for bus, kv in found.items():
-            self.send(f'setkvbase bus="{bus}" kvln={kv!r}')
-        if not found:
-            return
-        if solved:
-            fault = f"The base voltages set for {len(found)} buses are of another voltage level"
-        elif len(found) < len(nominal):
-            fault = f"No base voltages are set for {len(found)} buses"
-        else:
-            fault = "No base voltages are set"
-        self.note(f"{fault}: the sources' and windings' kV are used ({bases.described(found)}).")
 
 
 def _spelt(word: str, names: Sequence[str]) -> str:

@@ -252,6 +252,8 @@ def _device(own: Pinned, buses: dict[str, int], node: Callable[[Node], int]) -> 
         mvar_curve=own.curves[1],
         solar=kind == "pvsystem",
         shape=own.shape,
+        array_mw=own.array_kw / 1e3,
+        inverter_mw=own.inverter_kw / 1e3,
     )
 
 

@@ -35,8 +35,8 @@ def pin(session: Session) -> State:
     for kind, name in active.each(dss):
         if kind in active.GENERATING:
             found = pinned_generator(session, name, lambda node: volts.get(node, 0j))
-            state.generators.extend([found] if found else [])
-            commands += found.commands if found else [f'edit "{name}" enabled=no']
+            state.generators.append(found)
+            commands += found.commands
         elif kind in active.PROTECTING or active.is_control(kind):
             if kind == "regcontrol":
                 commands += _taps(session)
@@ -68,14 +68,28 @@ def pin(session: Session) -> State:
         dss.Solution.BuildYMatrix(2, False)
         for _, name in active.each(dss, "load"):
             load = pinned_load(session, name)
-            state.loads.extend([load] if load else [])
-            commands += load.commands if load else [f'edit "{name}" enabled=no']
+            state.loads.append(load)
+            commands += load.commands
     options = "set loadmult=1 genmult=1 year=0 loadmodel=powerflow controlmode=static"
     for command in [options, *commands]:
         session.send(command)
     dss.Solution.ControlMode(-1)
     session.converge()
+    _confirm(session, volts)
     return state
+
+
+def _confirm(session: Session, settled: dict[Node, complex]) -> None:
+    """Refuse a circuit that the pinning has changed: something in it is not what it seems."""
+    pinned = node_volts(session)
+    for (bus, number), volts in settled.items():
+        if (moved := abs(pinned.get((bus, number), volts) - volts)) > 0.01:
+            session.dss.Circuit.SetActiveBus(bus)
+            if 0 < 1e-4 * session.dss.Bus.kVBase() * 1e3 < moved:
+                raise InputError(
+                    f"{session.path}: it cannot be modelled: node {bus}.{number} moves by "
+                    f"{moved:.3g} V once loads and generators are fixed at their settled power."
+                )
 
 
 def _taps(session: Session) -> list[str]:

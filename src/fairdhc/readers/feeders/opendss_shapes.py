@@ -76,17 +76,8 @@ class Shapes:
 
     def in_use(self, dss: Any) -> dict[str, Shape]:
         """The shapes that the circuit's loads and generators follow."""
-        found: dict[str, Shape] = {}
-        for kind, element in active.each(dss, "load", *active.GENERATING):
-            if (name := active.shape(dss)) and kind == "pvsystem":
-                limits = {element.lower().partition(".")[2]: _inverter(dss)}
-            else:
-                limits = {}
-            if name and name not in found:
-                found[name] = self._shape(dss, name)
-            if limits:
-                found[name].inverters.update(limits)
-        return found
+        used = [active.shape(dss) for _ in active.each(dss, "load", *active.GENERATING)]
+        return {name: self._shape(dss, name) for name in dict.fromkeys(used) if name}
 
     def _shape(self, dss: Any, name: str) -> Shape:
         if not self._settings.get(name):  # OpenDSS's own default, or one with no values
@@ -205,17 +196,6 @@ class _Points:
             ends = seconds[np.maximum(np.searchsorted(seconds, ends, "right") - 1, 0)]
         q = None if q is None else np.interp(ends, seconds, q)
         return Shape(step_s=float(step), p=np.interp(ends, seconds, p), q=q, actual=self.actual)
-
-
-def _inverter(dss: Any) -> tuple[float, float]:
-    """The active PVSystem's MW at a shape value of 1, and the most that it can give."""
-    own = dict(
-        zip(dss.CktElement.AllVariableNames(), dss.CktElement.AllVariableValues(), strict=True)
-    )
-    most = min(
-        active.number(dss, "pmpp") * active.number(dss, "%pmpp") / 100, active.number(dss, "kva")
-    )
-    return float(own["PanelkW"] * own["Efficiency"]) / 1e3, most / 1e3
 
 
 def _reference(value: str) -> tuple[str, str, dict[str, str]] | None:

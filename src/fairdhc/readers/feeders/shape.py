@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,15 +17,12 @@ class Shape:
     Attributes:
         p, q: Multipliers of a device's active and reactive power. `q` is None if there are none.
         actual: Whether they are kW and kvar instead. A PV system takes them as multipliers anyway.
-        inverters: For each PV system that follows it, by name: the MW of its array at a value of
-            1, and the most that its inverter passes.
     """
 
     step_s: float
     p: Floats
     q: Floats | None = None
     actual: bool = False
-    inverters: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def powers(self, device: Device, load_factor: float = 1.0) -> tuple[Floats, Floats]:
         """The device's MW and Mvar at each step.
@@ -34,8 +31,7 @@ class Shape:
         """
         ratio = device.mvar / device.mw if device.mw else 0.0
         if device.solar:
-            array, most = self.inverters.get(device.name, (device.mw, np.inf))
-            mw = np.clip(self.p * array, 0, most)
+            mw = np.clip(self.p * (device.array_mw or device.mw), 0, device.inverter_mw or np.inf)
             return mw, np.minimum(mw, device.mw) * ratio
         if not self.actual:
             return self.p * device.mw, (self.p if self.q is None else self.q) * device.mvar
