@@ -1,13 +1,16 @@
 """`fairdhc envelope` with an operator's rules, and its choice of model."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
 
 from brute_force import box_points, worst_excess
+from fairdhc.capacity import SCENARIOS, hosting_capacity
 from fairdhc.cli import main
 from fairdhc.grid import builtin_feeder
+from fairdhc.readers.feeders import read_feeder
 
 
 def envelope(capsys, *args):
@@ -54,6 +57,35 @@ def test_flags_of_the_other_model_say_so(capsys):
     assert table == envelope(capsys, "four_bus")[0]
     assert "--controls has no effect" in err
     assert "--max-unbalance has no effect" in err
+
+
+def test_three_phases_are_chosen_and_announced_and_never_rounded_up(capsys):
+    nodes, limits = ["load1", "906.1"], {"vmin_v": 216, "vmax_v": 253}
+    args = ["european_lv", "--der", ",".join(nodes), "--vmin=216V", "--vmax=253V", "--scenario=s3"]
+    table, err = envelope(capsys, *args, "--refine")
+    feeder = read_feeder("european_lv", model="three-phase").with_limits(**limits)
+    exact = hosting_capacity(feeder, nodes, SCENARIOS["s3"])
+    for column, values in (
+        ("export_mw", exact.export_limit_mw),
+        ("import_mw", exact.import_limit_mw),
+    ):
+        lost = abs(values[0]) - abs(np.array(table[column], float))
+        assert ((lost >= 0) & (lost < 1e-6)).all()
+    assert re.fullmatch(r"overvoltage at \d+\.[123]", table["binding"][1])
+    assert "three-phase model; certified" in err
+    assert "--refine has no effect" in err
+
+
+def test_a_three_phase_built_in_has_a_der_for_each_customer(capsys):
+    table, err = envelope(capsys, "european_lv", "--no-guarantee")
+    assert table["node"] == tuple(f"load{i}" for i in range(1, 56))
+    assert "three-phase model; not certified" in err
+
+
+def test_nothing_calls_a_reduction_certified(capsys):
+    _, err = envelope(capsys, "ieee37_unbalanced", "--model=balanced")
+    assert "not certified" in err
+    assert not re.search("proven|(?<!not )certified", err)
 
 
 @pytest.mark.parametrize(
