@@ -191,7 +191,7 @@ def _add_devices(
         name = given.strip() if isinstance(given, str) and given.strip() else f"{kind}_{index}"
         delta = form == "delta"
         if len(set(powers)) == 1:
-            parts = {ABC: sum(powers)}
+            parts: dict[tuple[int, ...], complex] = {ABC: sum(powers)}
             delta = delta or bus not in grounded
         elif delta or bus in grounded:
             ends = [(1, 2), (2, 3), (3, 1)] if delta else [(1,), (2,), (3,)]

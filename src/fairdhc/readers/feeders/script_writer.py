@@ -103,13 +103,13 @@ class Script:
         end: str,
         ohms: NDArray[np.complex128],
         *,
-        siemens: NDArray[np.complex128] | None = None,
+        siemens: NDArray[np.inexact] | None = None,
         phases: Sequence[int] = ABC,
         rating_a: float = math.inf,
     ) -> None:
         """A line or switch with these matrices; `siemens` is its whole charging susceptance."""
         if not ohms.any():
-            ohms = np.eye(len(phases)) * self.ideal_ohm(end)
+            ohms = phase_matrix(self.ideal_ohm(end), self.ideal_ohm(end), len(phases))
         if not np.linalg.cond(ohms) < 1e10:
             raise InputError(f"{self.name}, {label}: one of its sequence impedances is zero.")
         nanofarads = (0 * ohms if siemens is None else siemens).real / (2e-9 * math.pi * self._hz)

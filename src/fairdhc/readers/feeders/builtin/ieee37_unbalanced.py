@@ -53,7 +53,7 @@ def script() -> Script:
             "799r" if parent == 799 else str(parent),
             bus,
             np.array([[aa, ab, ac], [ab, bb, ab], [ac, ab, aa]]) * miles,
-            siemens=np.eye(3, dtype=complex) * microsiemens * 1e-6 * miles,
+            siemens=np.eye(3) * microsiemens * 1e-6 * miles,
             rating_a=amperes,
         )
         lone = {pair: complex(kw, kvar) for pair, at in _LONE_LOADS.items() if number in at}

@@ -83,7 +83,10 @@ class Network:
 
     def add_bus_row(self, record: Record) -> None:
         text = record.text("bus")
-        if plain(text) in _TOTALS and text.casefold() not in self._spellings:
+        if (
+            plain(text or record.text("customer")) in _TOTALS
+            and text.casefold() not in self._spellings
+        ):
             return
         if not text:
             raise record.error("it names no bus.")

@@ -62,7 +62,7 @@ def phase_feeder(network: Network, load_factor: float) -> PhaseFeeder:
             raise record.error(f"no line brings phase {'ABC'[min(lacking) - 1]} to bus {at}.")
         own = record.text("customer") or ("" if "from" in record.cells else record.text("name"))
         letters = "".join("abc"[k - 1] for k in phases)
-        name = own or (at if rows_at[at] < 2 else f"{at}_{letters}")
+        name = " ".join(own.split()) or (at if rows_at[at] < 2 else f"{at}_{letters}")
         siemens = 3j * record.number("capacitor") / len(phases) / script.kv[at] ** 2
         script.shunt(at, siemens, phases=phases)
         if at in sources:

@@ -194,7 +194,8 @@ def _repeats_unit(cell: str, header: str) -> bool:
 
 
 def _columns(sheet: Sheet, header: list[str], place: str) -> dict[int, Meaning]:
-    columns, unused = {}, []
+    columns: dict[int, Meaning] = {}
+    unused = []
     has_power = any(s and s.key in ("p", "s") for s in map(meaning, header))
     for i, text in enumerate(header):
         sense = meaning(text)
