@@ -1,5 +1,7 @@
 """Demand and generation by customer, on a three-phase feeder."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -94,6 +96,13 @@ def test_pv_follows_the_sun_and_no_demand_case_scales_it(feeder, tmp_path):
     assert stored_own.sel(node=["h1", "h3"]).values == pytest.approx(own, abs=1e-8)
     assert (rest.mw[0] > 0).tolist() == [True, False, True, False]
     assert not rest.generation_mw.any()
+
+
+def test_pv_that_was_saved_in_weak_sun_is_named(feeder, tmp_path):
+    dim = replace(feeder, generators=(replace(feeder.generators[0], mw=0.001),))
+    for each, warned in ((feeder, False), (dim, True)):
+        found = stored(each, hourly(total=0.02), tmp_path)
+        assert ("inverter's rating at 'roof'" in found.attrs["warnings"]) == warned
 
 
 def test_a_nodes_demand_is_that_behind_its_meter(feeder, tmp_path):

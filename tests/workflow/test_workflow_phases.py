@@ -31,7 +31,8 @@ def test_a_study_at_the_meters_of_a_street(run_workflow, tmp_path):
     results = tmp_path / "results"
     cube = open_cube(results / "dhc/high.nc").squeeze("scenario")
     assert json.loads(cube.attrs["settings"])["max_export_mw"] == {"h1": 0.003}
-    assert cube["export_limit"].sel(node="h1").values == pytest.approx(0.003)
+    capped = cube["export_limit"].max("time") <= 0.003
+    assert capped.values.tolist() == [False, True, False, False]
     assert cube["customer_demand"].sel(customer="h2").max() == pytest.approx(1.25 * 0.006)
 
     # The cube holds all that is needed to solve it again, whatever the chunks.

@@ -12,10 +12,13 @@ from fairdhc.series.align import BLOCK_VALUES, Aligned, Coverage, Floats, Mask, 
 from fairdhc.series.axis import Axis
 from fairdhc.series.demand import BusDemand, bus_demand, peak_scale
 from fairdhc.series.loads import loads_of
+from fairdhc.series.names import some
 from fairdhc.series.shapes import Shapes
 from fairdhc.series.sites import Sites, place_pv
 from fairdhc.series.solar import profiles_of
 from fairdhc.series.timeseries import TimeSeries
+
+_DIM = 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,9 +152,26 @@ def align_study(
             *coverage["solar"].warnings,
             *peak_warnings,
             *sites.warnings,
+            *_check_saved_pv(feeder, to_generators),
             *sum(noon, ()),
         ),
     )
+
+
+def _check_saved_pv(feeder: Feeder | PhaseFeeder, shaped: BusDemand | None) -> tuple[str, ...]:
+    """Warn of PV that follows the sun, but whose file was saved far from full output."""
+    units = feeder.generators if isinstance(feeder, PhaseFeeder) else ()
+    dim = [
+        unit.name
+        for i, unit in enumerate(units)
+        if unit.solar and unit.mw < _DIM * unit.inverter_mw and not (shaped and shaped.slope[i])
+    ]
+    note = (
+        f"{feeder.name}: the saved output of its PV is taken as the peak, but it is under "
+        f"{_DIM:.0%} of the inverter's rating at {some(dim)}. If they make more in full sun, raise "
+        "their irradiance in the file, or the limits will be too high."
+    )
+    return (note,) if dim else ()
 
 
 def _hours(axis: Axis) -> Floats:
