@@ -77,3 +77,11 @@ def test_a_faulty_shape_names_its_line(shape, message):
 
 def test_other_formats_have_no_shapes():
     assert load_shapes("ieee37") == {}
+
+
+def test_decimal_commas_are_not_read_as_whole_numbers(tmp_path):
+    (tmp_path / "s.csv").write_text("0,5\n1\n")
+    shape = f"New Loadshape.s npts=2 csvfile=s.csv\nNew Load.a {WIDE} daily=s"
+    (tmp_path / "a.dss").write_text(HEAD + shape)
+    with pytest.raises(InputError, match="s.csv: its commas may be decimal marks"):
+        load_shapes(tmp_path / "a.dss")

@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
     if kind != "feeder" and own:
         raise InputError(f"{_flag(next(iter(own)))} applies to a feeder, not to a series")
     if kind == "feeder":
-        summary = feeder_summary(arguments.file, **({"loads": None, "model": "auto"} | own))
+        summary = feeder_summary(arguments.file, **own)
     elif kind or given or _is_series(arguments.file):
         summary = _series(arguments.file, kind, given)
     else:
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _presumed_feeder(file: str) -> Summary:
     try:
-        return feeder_summary(file, None, "auto")
+        return feeder_summary(file)
     except InputError as error:
         if Path(file).suffix.lower() in (".m", ".dss", ".json") or not os.path.isfile(file):
             raise

@@ -24,7 +24,7 @@ class Summary:
 
 
 def feeder_summary(
-    source: str, loads: str | None, model: str = "balanced", load_factor: float = 1.0
+    source: str, loads: str | None = None, model: str = "auto", load_factor: float = 1.0
 ) -> Summary:
     """Read a feeder and solve its power flow at its own load."""
     import numpy as np

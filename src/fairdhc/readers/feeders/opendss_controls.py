@@ -68,7 +68,8 @@ def switched_capacitor(dss: Any, name: str, own: Bank, network: Network) -> Swit
     override = (active.number(dss, "vmin") * pt, active.number(dss, "vmax") * pt)
     remote, monitored = overrides and active.text(dss, "vbus"), active.text(dss, "element")
     ports = tuple((network.node(one), network.node(other)) for one, other in own.ports)
-    element, port, conductors = network.positions.get(monitored, -1), None, ()
+    element, port = network.positions.get(monitored, -1), None
+    conductors: tuple[int, ...] = ()
     if monitored:
         dss.Circuit.SetActiveElement(monitored)
         width = dss.CktElement.NumConductors()
@@ -209,5 +210,5 @@ def _windings(
         terms = np.einsum("pai,pbj->ijab", incidence, incidence)[off].reshape(-1, count**2)
         fit = np.linalg.lstsq(terms.astype(complex), admittance[off], rcond=None)[0]
         if fit.all() and np.abs(terms @ fit - admittance[off]).max() < 1e-9 * np.abs(fit).min():
-            return ends, fit.reshape(count, count)
+            return ends, fit.reshape(count, count).astype(np.complex128)
     return ends, None

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from functools import cache
 
+import numpy as np
+
 from fairdhc.grid.three_phase.parts import Curve, Piece
 
 Terms = tuple[float, ...]
@@ -39,10 +41,8 @@ def load_curves(
         return [*power[:2], terms, power[3]]
 
     def blend(shares: Sequence[float]) -> Curve:
-        regions = [
-            tuple(sum(s * t for s, t in zip(shares, term, strict=True)) for term in zip(*region))  # noqa: B905
-            for region in zip(impedance, current, power, strict=True)
-        ]
+        mixed = np.tensordot(shares, [impedance, current, power], 1)
+        regions = [tuple(terms) for terms in mixed.tolist()]
         cut = extra[6]
         shifted = (0.0, vlow, *(max(start, cut) for start in starts[1:]))
         return _curve(shifted, [_IMPEDANCE, (0.0, 0.0, 0.0), *regions[1:]])
@@ -73,13 +73,14 @@ def generator_curves(model: int, vmin: float, vmax: float, across: bool) -> tupl
     impedance = (0.0, 0.0, share)
     power = [_meeting(vmin, share), _POWER, _meeting(vmax, share)]
     limit = 1 / (vmin or 1)
-    mw, mvar = {
+    models: dict[int, tuple[list[Terms], list[Terms]]] = {
         1: (power, power),
         2: ([impedance] * 3, [impedance] * 3),
         4: (power, [impedance, _POWER, impedance]),
         5: (power, [impedance] * 3),
         7: ([(0.0, limit, 0.0), _POWER, _POWER], [(0.0, -limit, 0.0), _POWER, _POWER]),
-    }[model]
+    }
+    mw, mvar = models[model]
     return _curve((0.0, vmin, vmax), mw), _curve((0.0, vmin, vmax), mvar)
 
 

@@ -71,8 +71,8 @@ def pinned_load(session: Session, name: str) -> Pinned:
     kva = _rounded(kva)
     if not math.isfinite(abs(kva)):
         raise InputError(f"{place}: its power is not a number; check its kW and power factor.")
-    extra = (loads.CVRwatts(), loads.CVRvars()) if model == 4 else ()
-    extra = tuple(map(float, loads.ZipV())) if model == 8 else extra  # type: ignore[assignment]
+    extra: tuple[float, ...] = (loads.CVRwatts(), loads.CVRvars()) if model == 4 else ()
+    extra = tuple(map(float, loads.ZipV())) if model == 8 else extra
     curves = load_curves(model, active.number(dss, "vlowpu"), loads.Vminpu(), loads.Vmaxpu(), extra)
     if not delta and nodes[-1][1] and loads.Rneut() >= 0:
         if not loads.Rneut() and not loads.Xneut():

@@ -218,9 +218,9 @@ def _supplied(
             )
         else:
             session.note(f"{device.name} has no supply and is left out.")
-    for own in state.banks.values():
-        if island[own.ports[0][0]] in fed:
-            ends = [node for port in own.ports for node in port if node[1]]
+    for bank in state.banks.values():
+        if island[bank.ports[0][0]] in fed:
+            ends = [node for port in bank.ports for node in port if node[1]]
             neutrals |= {island[node] for node in ends if positions[node] in earthed}
     fed |= neutrals
     return [node for node in solved if island[node] in fed]

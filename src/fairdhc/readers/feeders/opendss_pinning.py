@@ -30,7 +30,8 @@ def node_volts(session: Session) -> dict[Node, complex]:
 def pin(session: Session) -> State:
     """Fix every device's power, and set taps and switches. Only those two controls stay enabled."""
     dss, volts = session.dss, node_volts(session)
-    state, commands, held, switches = State([], [], [], {}), [], set(), {}
+    state, held, switches = State([], [], [], {}), set(), {}
+    commands: list[str] = []
     acting = int(dss.Solution.ControlMode()) >= 0
     for kind, name in active.each(dss):
         if kind in active.GENERATING:

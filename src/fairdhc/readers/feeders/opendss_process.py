@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from fairdhc.errors import InputError
@@ -72,9 +73,9 @@ def _outcome(session: Session, script: list[Statement], model: str) -> Outcome:
     if model == "balanced" or (model == "auto" and session.positive_sequence):
         return extract(session)
     if model == "auto" and not session.controls():
-        circuit = extract(session)
-        if not needs_phases(circuit):
-            return circuit
+        with suppress(InputError):  # three phases may model what this cannot
+            if not needs_phases(circuit := extract(session)):
+                return circuit
     return phase_feeder(session)
 
 

@@ -23,6 +23,7 @@ MAX_VALUES = 100_000_000
 _ARRAYS = {"mult": "p", "pmult": "p", "qmult": "q", "hour": "hours"}
 _SECONDS = {"interval": 3600, "minterval": 60, "sinterval": 1}
 _BINARY = {"sngfile": "<f4", "dblfile": "<f8"}
+_COMMA = re.compile(r"\s*(-?\d+(,\d+)?)?\s*$")
 _FILES = ("csvfile", "pqcsvfile", *_BINARY)
 
 Setting = tuple[str, str, Statement]
@@ -128,7 +129,9 @@ class _Points:
             self.arrays[_ARRAYS[key]] = self._array(value, statement)
         elif key in _FILES:
             names = ["hours"] * (self.step_s == 0) + ["p"] + ["q"] * (key == "pqcsvfile")
-            table = self._table(key, unquoted(value), statement, range(len(names)))
+            table = self._table(
+                key, unquoted(value), statement, range(len(names)), sole=len(names) == 1
+            )
             self.arrays.update(zip(names, table.T, strict=True))
         elif key == "action" and unquoted(value).lower().startswith("n"):
             for own in self.arrays.keys() & {"p", "q"}:
@@ -150,7 +153,9 @@ class _Points:
             if column < 0:
                 raise InputError(f"{statement.place}: columns are counted from 1.")
             header = _yes(chosen.get("header", "no"))
-            return self._table(kind, name, statement, [column], header)[:, 0]
+            return self._table(kind, name, statement, [column], header, "column" not in chosen)[
+                :, 0
+            ]
         words = _cells(unquoted(value))
         if len(words) < self.count:
             raise InputError(
@@ -159,17 +164,35 @@ class _Points:
         return np.array([_number(word, statement.place) for word in words[: self.count or None]])
 
     def _table(
-        self, kind: str, name: str, at: Statement, columns: Sequence[int], header: bool = False
+        self,
+        kind: str,
+        name: str,
+        at: Statement,
+        columns: Sequence[int],
+        header: bool = False,
+        sole: bool = False,
     ) -> Floats:
-        """The first `count` rows; fewer, as in OpenDSS, if the file ends before."""
+        """The first `count` rows; fewer, as in OpenDSS, if the file ends before.
+
+        `sole` says that the file is expected to have one column.
+        """
         if not at.folder or not (file := locate(at.folder, name)):
             raise InputError(f"{at.place}: the file {name!r} with its values does not exist.")
         check_file(file)
         check_size(file, file.stat().st_size, MAX_BYTES)
         most = self.count or MAX_POINTS
         if kind not in _BINARY:
-            rows = _rows(file, read_lines(file, find_encoding(file)), columns, header)
-            return np.array(list(islice(rows, most))).reshape(-1, len(columns))
+            lines = list(islice(read_lines(file, find_encoding(file)), MAX_POINTS + 1))
+            if (
+                sole
+                and any("," in line for line in lines)
+                and all(map(_COMMA.match, lines[header:]))
+            ):
+                raise InputError(
+                    f"{file}: its commas may be decimal marks. Write points, or name a column."
+                )
+            rows = islice(_rows(file, lines, columns, header), most)
+            return np.array(list(rows)).reshape(-1, len(columns))
         values = np.fromfile(file, _BINARY[kind], -1)[: most * len(columns)].astype(float)
         if not np.isfinite(values).all():
             raise InputError(f"{file}: it does not hold the binary numbers of a {kind}.")
@@ -218,7 +241,7 @@ def _rows(
 
 
 def _cells(text: str) -> list[str]:
-    return text.replace(",", " ").replace("\x1a", " ").split()
+    return re.findall(r'[^\s,"\x1a]+', text)
 
 
 def _yes(value: str) -> bool:
