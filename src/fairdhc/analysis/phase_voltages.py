@@ -9,9 +9,10 @@ import numpy as np
 from fairdhc.analysis._arrays import Floats
 from fairdhc.analysis.phases import Phases, in_order, node_phases, port_phases
 from fairdhc.capacity import Settings
-from fairdhc.capacity.demand import Demand
+from fairdhc.capacity.demand import Demand, split_at_meters
 from fairdhc.grid import PhaseFeeder
 from fairdhc.grid.three_phase.flow import phase_flow
+from fairdhc.grid.three_phase.parts import Device, Wiring
 
 _SIDE: dict[Phases, int] = {(1,): 0, (1, 2): 0, (2,): 1, (2, 3): 1, (3,): 2, (1, 3): 2}
 """DERs that move together in the mixed corners; three-phase ones are a fourth side."""
@@ -44,7 +45,7 @@ def phase_voltages(
 ) -> PhaseVoltages:
     """Run exact power flows in the boxes between these (step, node) import and export limits."""
     wirings = [feeder.wiring(node) for node in nodes]
-    devices = (*feeder.loads, *feeder.generators, *wirings)
+    devices: tuple[Device | Wiring, ...] = (*feeder.loads, *feeder.generators, *wirings)
     buses = {port: device.bus for device in devices for port in device.ports}
     phases = [port_phases(feeder, [port]) for port in buses]
     groups = in_order(phases)
@@ -56,24 +57,12 @@ def phase_voltages(
         ends = (np.fmin, low), (np.fmax, high)
         return np.array([[f.reduce(v[..., own], axis=None) for f, v in ends] for own in members])
 
-    mw, generation = np.array(demand.mw, float), demand.generation
     if settings.limits_at == "meter":
-        mw[:, [i for wiring in wirings for i in wiring.loads]] = 0
-        if demand.generation_mw is not None:
-            generation["generation_mw"] = made = demand.generation_mw.copy()
-            made[:, [i for wiring in wirings for i in wiring.generators]] = 0
+        _, demand = split_at_meters(feeder, nodes, demand)
+    shared = dict(demand.generation, nodes=nodes, q_per_p=q_per_p, controls=settings.controls)
 
     def voltages(der_mw: Floats) -> Floats:
-        flow = phase_flow(
-            feeder,
-            mw,
-            demand.mvar,
-            **generation,
-            nodes=nodes,
-            der_mw=der_mw,
-            q_per_p=q_per_p,
-            controls=settings.controls,
-        )
+        flow = phase_flow(feeder, demand.mw, demand.mvar, der_mw=der_mw, **shared)
         volts = np.pad(flow.volts, ((0, 0), (0, 1)))  # the last is ground
         pu = np.abs(volts[:, one] - volts[:, other]) / base_v
         return spans(pu, pu)

@@ -2,8 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,12 @@ from numpy.typing import NDArray
 from fairdhc.analysis import examples
 from fairdhc.analysis._arrays import ZERO_MW, Floats
 from fairdhc.analysis.allocation import PhaseSnapshot, Snapshot
-from fairdhc.capacity import Scenario, Settings, Status
+from fairdhc.capacity import Scenario, Status
 from fairdhc.errors import InputError
 from fairdhc.exhibits.context import Context
 from fairdhc.exhibits.words import power
 from fairdhc.grid import PhaseFeeder
+from fairdhc.store.cube import cube_settings
 from fairdhc.store.demand import read_demand
 from fairdhc.store.pv import existing_pv
 
@@ -50,11 +50,6 @@ class Moment:
         return np.where(limit < ZERO_MW, 0.0, limit.astype(float))
 
 
-def settings_of(made: Mapping[str, Any]) -> Settings:
-    """Return the `Settings` among those that a cube or a sweep was made with."""
-    return Settings(**{key.name: made[key.name] for key in fields(Settings) if key.name in made})
-
-
 def chosen_step(context: Context, place: str) -> Moment:
     """Take the setting `time`, else the solved step of median total demand.
 
@@ -81,7 +76,7 @@ def chosen_step(context: Context, place: str) -> Moment:
     made = {name: json.loads(cube.attrs["settings"]) for name, cube in cubes.items()}
     common = next(iter(made.values()))
     feeder, nodes = context.data["feeder"]
-    settings, factor = settings_of(common), common["demand_factor"]
+    settings, factor = cube_settings(next(iter(cubes.values()))), common["demand_factor"]
     snapshot: Snapshot | PhaseSnapshot
     stored = {}
     if isinstance(feeder, PhaseFeeder):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+PLACE_WORDS = "A voltage is named by its bus and phases: 12.3 is phase 3 of bus 12."
 _LEAST_MW = 0.5
 
 

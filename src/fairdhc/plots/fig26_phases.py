@@ -13,11 +13,11 @@ from fairdhc.analysis.phase_voltages import PhaseVoltages, phase_voltages
 from fairdhc.analysis.phases import Phases, in_order, node_phases, phase_label, port_phases
 from fairdhc.analysis.topology import nearest_first
 from fairdhc.exhibits import Context, Spec
-from fairdhc.exhibits.moments import settings_of
-from fairdhc.exhibits.words import coverage, power_unit
+from fairdhc.exhibits.words import PLACE_WORDS, coverage, power_unit
 from fairdhc.grid import PhaseFeeder
 from fairdhc.plots.axes import short
 from fairdhc.plots.network import phase_style
+from fairdhc.store.cube import cube_settings
 from fairdhc.store.demand import read_demand
 
 SPEC = Spec(
@@ -40,7 +40,7 @@ _KINDS = {"rating": "Rating of", "max_export": "Cap at", "reversal": "Reverse fl
 def draw(figure: Figure, context: Context) -> str:
     """Draw the nodes' limits, the voltages and the binding limits, and return the caption."""
     settings, data = context.settings, context.select("capacity")
-    top, middle, bottom = figure.subfigures(3, height_ratios=[1.25, 1.2, 1])
+    top, middle, bottom = figure.subfigures(3, squeeze=False, height_ratios=[1.25, 1.2, 1]).flat
     _limits(top.subplots(), context, data)
     steps = _voltages(middle.subplots(), context)
     _binding(bottom.subplots(), context.data["feeder"][0], data)
@@ -51,7 +51,7 @@ def draw(figure: Figure, context: Context) -> str:
         f"highest voltage at the terminals of any load, generator or DER, at {steps} steps from "
         "the lowest demand to the highest. In a mixed corner, the DERs of each phase all export "
         "or all import in full; other points within the limits can go further. (c) The limit that "
-        "holds export back most, in the colour of its phase."
+        f"holds export back most, in the colour of its phase. {PLACE_WORDS}"
     )
 
 
@@ -92,7 +92,7 @@ def _sample(context: Context) -> tuple[PhaseVoltages | None, int]:
         nodes,
         read_demand(demand, steps, made["demand_factor"]),
         (part["import_limit"].values.astype(float), part["export_limit"].values.astype(float)),
-        settings_of(made),
+        cube_settings(cube),
         part["q_per_p"].values if "q_per_p" in part else None,
     )
     return found, len(steps)
@@ -106,7 +106,7 @@ def _voltages(axes: Axes, context: Context) -> int:
         return steps
     x = np.arange(len(found.groups))
     handles = [
-        axes.vlines(x + shift, *spans.T, colour, lw=7, label=label, capstyle="butt")
+        axes.vlines(x + shift, spans[:, 0], spans[:, 1], colour, lw=7, label=label, capstyle="butt")
         for shift, spans, colour, label in (
             (-0.2, found.base, "0.7", "Load alone"),
             (0.0, found.all_export, "#44AA99", "All export"),

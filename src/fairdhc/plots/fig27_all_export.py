@@ -54,12 +54,17 @@ def draw(figure: Figure, context: Context) -> str:
         "(a) The certified export limits, and those that hold only while every DER exports in "
         "full, summed over the nodes. (b, c) How far the latter break a limit in OpenDSS when "
         f"some DERs hold back, with a dot for each of {data.sizes['sample']:,} steps at "
-        f"{context.settings['demand_case']} demand. A dot at zero breaks no limit of that kind."
+        f"{context.settings['demand_case']} demand."
     )
 
 
 def _overshoot(axes: Axes, excess: xr.DataArray, least: float) -> None:
     values = excess.values.clip(0)
+    if not (values > least / 100).any():
+        note = "No such limit" if np.isnan(values).all() else "None is broken"
+        axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
+        axes.set_xticks([])
+        return
     rows = np.arange(len(values))[:, None] + np.linspace(-0.2, 0.2, values.shape[1])
     axes.plot(values.ravel(), rows.ravel(), "o", color=_UNSAFE, ms=3, mew=0, alpha=0.7)
     top = np.fmax.reduce(values, axis=None, initial=least)

@@ -11,10 +11,10 @@ import xarray as xr
 from fairdhc.analysis.sizing import recommended
 from fairdhc.capacity import Settings
 from fairdhc.exhibits import Context
-from fairdhc.exhibits.moments import settings_of
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.report.plan import FEEDER, ReportPlan
 from fairdhc.store import open_dataset, read_feeder
+from fairdhc.store.cube import cube_settings
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Study:
     @property
     def settings(self) -> Settings:
         """How the limits were computed."""
-        return settings_of(json.loads(self.dataset("sweeps/guarantee.nc").attrs["settings"]))
+        return cube_settings(self.dataset("sweeps/guarantee.nc"))
 
     @property
     def capacity(self) -> xr.Dataset:

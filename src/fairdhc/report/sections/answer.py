@@ -8,6 +8,7 @@ import xarray as xr
 
 from fairdhc.exhibits.finance import profit_words, usd
 from fairdhc.exhibits.words import (
+    PLACE_WORDS,
     coverage,
     decimals_for,
     money_unit,
@@ -59,9 +60,25 @@ def answer(study: Study) -> Section:
     if study.plan.scenarios:
         blocks += [Heading("How each scenario shares the capacity"), _scenarios(study)]
     blocks += [Heading("Which limit binds where"), _binding(study)]
+    if study.plan.three_phase:
+        blocks[1:1] = _unevenness(study)
     if study.plan.stand_ins:
         blocks.insert(1, Text(" ".join(study.plan.stand_ins), "warning", opening="Not your data."))
     return Section("answer", "Answer", unproven(study) + held_controls(study) + blocks)
+
+
+def _unevenness(study: Study) -> list[Block]:
+    """Say so if the scenario of the headline leaves customers out."""
+    static = study.capacity["static_limit"].sel(scenario=study.best_scenario).values
+    if not 0 < (none := np.count_nonzero(static <= 0)) < static.size:
+        return []
+    text = (
+        f"{study.labels[study.best_scenario]} gives {none:,} of the {static.size:,} DERs no static "
+        f"capacity, and the largest {_power(float(static.max()))}."
+    )
+    if study.settings.max_export_mw is None:
+        text += " feeder.max_export_mw caps each at what its connection can take."
+    return [Text(text, "warning", "The shares are uneven.")]
 
 
 def _headline(study: Study) -> str:
@@ -199,6 +216,7 @@ def _binding(study: Study) -> Grid:
         "The limit that holds the capacity back most, and its share of the steps. Other limits "
         "can be reached at the same step."
     )
+    caption += f" {PLACE_WORDS}" * study.plan.three_phase
     return Grid("binding", ["Scenario", "Export", "Import"], rows, caption, prose=True)
 
 
@@ -217,8 +235,7 @@ def binding_places(counts: xr.DataArray, steps: int) -> str:
     for (limit, bus), count in zip(ranked.index[:_PLACES_SHOWN], ranked, strict=False):
         name = "limit" if limit == "substation" else bus
         places.setdefault(limit, []).append(f"{name} ({share(count)})")
-    comma = " and " if "place" in counts.dims else ", "  # a place's name can hold a comma
-    parts = [f"{words.get(k, f'{k} at')} {comma.join(names)}" for k, names in places.items()]
+    parts = [f"{words.get(k, f'{k} at')} {', '.join(names)}" for k, names in places.items()]
     if len(rest := ranked.iloc[_PLACES_SHOWN:]):
         parts.append(f"{len(rest):,} more ({share(rest.sum())})")
     return "; ".join(parts) or "none"

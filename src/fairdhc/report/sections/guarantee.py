@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from fairdhc.exhibits.words import number, percent
+from fairdhc.exhibits.words import number, percent, power
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.notes import NOTICEABLE
 from fairdhc.report.blocks import Block, Fold, Grid, Section, Text
@@ -108,22 +108,39 @@ def _verdict(study: Study, summary: xr.Dataset) -> list[Block]:
         number(float(summary[f"{side}_given_up"].fillna(0).max()), 3)
         for side in ("export", "import")
     )
+    if study.plan.three_phase:
+        text += (
+            " Of the limits that a search of the worst corners allows, the proof cost no scenario "
+            f"more than {export}% of its export or {imported}% of its import."
+        )
+        return [Text(text), *_little_import(study)]
     text += f" No scenario gave up more than {export}% of its export or {imported}% of its import."
     blocks: list[Block] = [Text(text)]
-    if (summary["max_import_given_up"] >= 100 * NOTICEABLE).any() and not study.plan.three_phase:
+    if (summary["max_import_given_up"] >= 100 * NOTICEABLE).any():
         why = (
             "Export comes first, and import gets only what is proven safe while other nodes "
             "export. Where export sits on a rating, that can be almost nothing. The warnings "
             "under Inputs name the limit."
         )
         blocks.append(Text(why, "note"))
-    if study.plan.three_phase and not study.settings.min_import_mw:
-        why = (
-            "Export comes first. Import on one phase raises the voltage of another, so little "
-            "import may be left. feeder.min_import_mw keeps some for every node."
-        )
-        blocks.append(Text(why, "note"))
     return blocks
+
+
+def _little_import(study: Study) -> list[Block]:
+    """Explain it if some scenario's import is under a tenth of its export."""
+    export, imported = (
+        abs(study.capacity[f"total_{side}_limit"].mean("time")) for side in ("export", "import")
+    )
+    if study.settings.min_import_mw or not (imported < 0.1 * export).any():
+        return []
+    least = round(float(imported.min()), 5)
+    text = (
+        f"The mean total import limit is {f'as low as {power(least)}' if least else 'zero'} in "
+        f"{'some' if float(imported.max()) > least + 1e-5 else 'all'} scenarios. Export comes "
+        "first, and import on one phase raises the voltage of another. feeder.min_import_mw keeps "
+        "some import for every node."
+    )
+    return [Text(text, "note")]
 
 
 def _refining(study: Study, summary: xr.Dataset) -> str:
