@@ -1,9 +1,12 @@
 """Seeded random unbalanced OpenDSS circuits, with few enough DERs to try every corner."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
+from pathlib import Path
 
 import numpy as np
+import opendssdirect
 
 from fairdhc.capacity import DemandBand, Scenario, Settings
 from fairdhc.capacity.scenario import SCENARIOS
@@ -11,7 +14,9 @@ from fairdhc.check import findings as found
 from fairdhc.check.three_phase import PhaseChecker, boxes_of
 from fairdhc.grid import PhaseFeeder
 from fairdhc.grid.three_phase.parts import GROUND
-from fairdhc.readers.feeders.opendss import from_script
+from fairdhc.readers.feeders.opendss_engine import Session
+from fairdhc.readers.feeders.opendss_phases import phase_feeder
+from fairdhc.readers.feeders.opendss_script import inline_statements
 
 KV = 12.47
 ROOT3 = 3**0.5
@@ -252,9 +257,22 @@ class Writer:
                 self.new("capcontrol", capacitor=name, element=line, terminal=1, **setting)
 
 
+@cache
+def _engine():
+    return opendssdirect.NewContext()
+
+
+def read_here(lines, name="circuit"):
+    """As `from_script`, without the time that a process of its own takes to start."""
+    _engine().Text.Command("clear")
+    session = Session(_engine(), Path(name), 1.0)
+    session.run(lambda: iter(inline_statements(lines, name)))
+    return phase_feeder(session)
+
+
 def random_circuit(seed, *, controls=False):
     """A feeder with its limits, of which the load alone breaks one in about a third of all."""
-    feeder = from_script(Writer(seed, controls).lines, f"random {seed}")
+    feeder = read_here(Writer(seed, controls).lines, f"random {seed}")
     rng, volts = np.random.default_rng([seed, 12]), np.r_[feeder.volts, 0]
     ports = [port for load in feeder.loads for port in load.ports]
     pu = [abs(volts[a] - volts[b]) / feeder.port_base_v((a, b)) for a, b in ports]
@@ -359,3 +377,16 @@ def corners_of(box):
 def violation(case, envelope):
     """The worst violation in words, or None."""
     return found.failure(brute_force(case, envelope), guarantee=True)
+
+
+def needless_zero(case, envelope):
+    """A step without export at which each node could safely export 30% of the smallest load."""
+    inputs, small_mw = dict(case.inputs), 1e-3 * case.feeder.customer_mw.min()
+    checker = PhaseChecker(case.feeder, case.nodes, inputs.pop("settings"))
+    for box in boxes_of(case.feeder, envelope, **inputs):
+        if box.export_mw.sum() < small_mw:
+            checker.findings.clear()
+            checker.search(replace(box, export_mw=box.export_mw + 300 * small_mw), points=0)
+            if found.most_severe(checker.findings.values()) is None:
+                return f"step {box.step} has no export, yet {300e3 * small_mw:.2g} kW each is safe"
+    return None

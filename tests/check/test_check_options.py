@@ -123,3 +123,52 @@ def test_the_dispatch_takes_each_nodes_own_sun():
     checker.dispatch(solved(feeder, ["1", "2"]), np.array([0.3, 0.408]), np.array([[0.1, 0.5]]))
     highest = checker.findings[found.DISPATCH].extremes[found.HIGHEST]
     assert (highest.bus, highest.value) == ("2", pytest.approx(1.02))  # V (V - 1) = 0.1 p
+
+
+def operator_check(feeder, nodes, export, imports, *, relaxed, **settings):
+    checker = Checker(
+        feeder, nodes, demand_case="low", scenario="s1", settings=Settings(**settings)
+    )
+    boxes = Boxes(
+        step=np.arange(1),
+        time=np.arange(1),
+        demand_mva=(feeder.load_mw + 1j * feeder.load_mvar)[None],
+        export_mw=np.atleast_2d(export),
+        import_mw=np.atleast_2d(imports),
+        relaxed=np.atleast_1d(relaxed),
+    )
+    checker.corners(boxes)
+    checker.inside(boxes, points=16, seed=0)
+    checker.dispatch(boxes, np.full(len(nodes), np.inf), np.ones(1))
+    return found.failure(checker.findings.values(), guarantee=True)
+
+
+def test_broken_limits_and_meters_against_the_closed_form():
+    def passes(export, imports, **settings):
+        return not operator_check(feeder, ["1"], export, imports, **settings)
+
+    def injection(pu):
+        return pu * (pu - 1) / 0.1
+
+    buses = [Bus("0", source_pu=1.0), Bus("1", -injection(0.94))]
+    feeder = build_feeder(buses, [Branch("0", "1", 0.1, 0.0)], base_mva=1.0, name="one")
+    for existing, room in (("strict", 0), ("tolerate", 0.002), ("ignore", 0.05)):
+        rule = {"relaxed": True, "existing": existing}
+        assert passes(0.1, injection(0.94 - room) - injection(0.94), **rule)
+        beyond = injection(0.9399 - room) - injection(0.94)
+        assert passes(0.1, beyond, **rule) == (existing == "ignore")
+        assert not passes(injection(1.0501) - injection(0.94), 0.0, **rule)
+    meter = {"relaxed": False, "limits_at": "meter"}
+    assert passes(injection(1.05), injection(0.95), **meter)
+    assert not passes(injection(1.0501), 0.0, **meter)
+
+
+def test_boxes_under_the_operators_rules_pass_on_random_feeders():
+    for seed in range(24):
+        feeder, nodes = random_case(seed, extras=seed % 2 == 0)
+        feeder = feeder.with_limits(vmin_pu=0.99, vmax_pu=1.01)
+        rules = {"existing": ("strict", "tolerate", "ignore")[seed % 3]}
+        rules["limits_at"] = "meter" if seed % 4 < 2 else "der"
+        box = hosting_capacity(feeder, nodes, SCENARIOS["s1"], settings=Settings(**rules))
+        limits, relaxed = (box.export_limit_mw, box.import_limit_mw), box.status & Status.RELAXED
+        assert operator_check(feeder, nodes, *limits, relaxed=relaxed > 0, **rules) is None, seed

@@ -3,9 +3,9 @@
 from fairdhc.report.plan import CHECK_SUMMARY
 
 BOX_FINDINGS = f"{RESULTS}/check/box/{{demand}}/{{scenario}}.json"
-SEMANTICS = {key: METHOD[key] for key in METHOD if key in ("controls", "existing", "limits_at")}
+SEMANTICS = {key: METHOD[key] for key in ("controls", "existing", "limits_at")}
 SAMPLE = {key: value for key, value in config["check"].items() if key != "corner_steps"}
-CORNER_STEPS = {key: config["check"][key] for key in ("corner_steps", "seed") if globals().get("THREE_PHASE")}
+CORNER_STEPS = {key: config["check"][key] for key in ("corner_steps", "seed") if THREE_PHASE}
 
 
 rule check_box:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ from fairdhc.grid.three_phase.parts import GROUND, Complexes, Port
 _OWN = "fairdhc_check"
 _TOLERANCE_PU = 1e-9
 _RETRIES = ((1e-8, 300), (1e-7, 1000))  # rounding can keep a floating delta from the last digits
+_IDLE: list[Any] = []
+"""Engines that are free for another circuit. dss-python never releases one's memory."""
 
 
 class Batch:
@@ -69,7 +72,8 @@ class Circuit:
         if not feeder.script:
             raise InputError(f"{feeder.name} has no OpenDSS script, so it cannot be checked")
         self.feeder, self.wirings = feeder, [feeder.wiring(node) for node in nodes]
-        self.dss = DSS.NewContext()
+        self.dss = _IDLE.pop() if _IDLE else DSS.NewContext()
+        weakref.finalize(self, _IDLE.append, self.dss)
         self._buses = feeder.script_buses or feeder.buses
         try:
             self._build()
@@ -84,7 +88,7 @@ class Circuit:
 
     def _build(self) -> None:
         feeder, dss = self.feeder, self.dss
-        for line in feeder.script:
+        for line in ("clear", "set defaultbasefrequency=60", *feeder.script):
             self.send(line)
         self.send("set controlmode=static miniterations=2")
         ports = [(i, port) for i, wiring in enumerate(self.wirings) for port in wiring.ports]

@@ -96,9 +96,7 @@ class Gauge:
                 rated.append(first[i] + k)
                 ratings.append(element.rating_a[k])
                 self._add(found.LOADING, bus, place, 1.0, ratings[-1] * feeder.base_v[bus] / 1e6)
-        names = getattr(feeder, "script_elements", ()) or [
-            element.name for element in feeder.elements
-        ]
+        names = feeder.script_elements or [element.name for element in feeder.elements]
         self._elements = Batch(self._circuit.dss, [names[i] for i in first])
         if len(self._elements.currents()) != taken:
             raise AssertionError(f"{feeder.name}: its elements' conductors are not the script's")

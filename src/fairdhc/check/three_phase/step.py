@@ -66,11 +66,7 @@ def boxes_of(
     generation = rows(generation_mw, generation_mvar, saved)
     low = demand if band is None else rows(band.low_mw, band.low_mvar, demand[0])
     high = demand if band is None else rows(band.high_mw, band.high_mvar, demand[0])
-    held = [
-        part
-        for part in (getattr(envelope, k, None) for k in ("taps", "capacitors"))
-        if part is not None
-    ]
+    held = [part for part in (envelope.taps, envelope.capacitors) if part is not None]
     unknown = np.isnan(envelope.export_limit_mw + envelope.import_limit_mw).any(axis=1)
     for step in np.flatnonzero(~unknown):
         yield Box(

@@ -58,16 +58,8 @@ def safety(study: Study) -> Section | None:
         return None
     violations = sum(each.violations for each in findings)
     opening = f"{violations:,} violations." if violations != 1 else "One violation."
-    text = (
-        _by_opendss(study, findings)
-        if findings[0].engine == found.OPENDSS
-        else (
-            f"power-grid-model, which shares no code with the optimiser, ran "
-            f"{sum(each.power_flows for each in findings):,} AC power flows: both extreme corners of "
-            "the box at every step of every cube, mixed corners and inner points at a sample of steps, "
-            f"and the curtailed PV at every step of the {study.plan.demand_case} demand case."
-        )
-    )
+    by_opendss = findings[0].engine == found.OPENDSS
+    text = (_by_opendss if by_opendss else _by_power_grid_model)(study, findings)
     if study.plan.band:
         text += (
             " The extreme corners and the PV were tried at both ends of the demand band, and the "
@@ -115,6 +107,15 @@ def safety(study: Study) -> Section | None:
         ),
     ]
     return Section("safety", "Safety check", blocks)
+
+
+def _by_power_grid_model(study: Study, findings: Sequence[Finding]) -> str:
+    return (
+        f"power-grid-model, which shares no code with the optimiser, ran "
+        f"{sum(each.power_flows for each in findings):,} AC power flows: both extreme corners of "
+        "the box at every step of every cube, mixed corners and inner points at a sample of steps, "
+        f"and the curtailed PV at every step of the {study.plan.demand_case} demand case."
+    )
 
 
 def _by_opendss(study: Study, findings: Sequence[Finding]) -> str:
