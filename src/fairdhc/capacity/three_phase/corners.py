@@ -31,8 +31,11 @@ from fairdhc.capacity.three_phase.watch import (
 )
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
-from fairdhc.grid.three_phase.terms import Integers, Terms, tangents
+from fairdhc.grid.three_phase.terms import LINEAR, Integers, Terms, tangents
 from fairdhc.jit.loops import compiled
+
+_FAR_JUMP = 0.01
+"""A jump in a load's curve this far from the corner, in pu, is bounded as a slope."""
 
 
 class Bounds(NamedTuple):
@@ -104,10 +107,9 @@ class Corners:
 
         error = exact - x
         state = amounts, z, exact, error, direct, mirrored, w, weights
-        disc = discs.z, discs.radius, discs.unit, discs.variation
-        attained, extra, on_z, middle, doubt = _local(
-            discs.terms, column, slope.shape[1], *state, *disc
-        )
+        disc = discs.z, discs.radius, discs.size_radius, discs.unit, discs.variation
+        local = _local(discs.terms, column, slope.shape[1], *state, *disc)
+        attained, extra, on_z, (rise, fall), middle, doubt = local
         if steering:
             sensed, radius = z[:, steering.sensed], discs.radius[steering.sensed]
             corner[:, free:], middle[:, free:width] = np.abs(sensed), -pull
@@ -120,6 +122,11 @@ class Corners:
             )
             extra[outside.any(axis=1)] = np.inf
         on_rest = tilt[:, np.newaxis] * near.feedback
+        if (either := rise + fall).any():
+            middle[:, :width] += (rise - fall) @ discs.along / 2
+            doubt[:, :width] += either @ np.abs(discs.along) / 2
+            on_rest += either @ discs.feedback
+            on_z += either * discs.turn
         on_z += discs.through(on_rest)
         if self._factors is None:
             extra[:] = np.inf
@@ -128,7 +135,9 @@ class Corners:
         on_rest += on_z @ discs.feedback
         doubt = doubt[:, :width] + on_z @ discs.direct
         spread = discs.terms.port, column, discs.variation[6]
-        _carried(on_rest, error, discs.jump, *spread, tilt, near.slopes, extra, doubt)
+        _carried(
+            on_rest, error, discs.jump, *spread, tilt * direction.conj(), near.slopes, extra, doubt
+        )
         for i in (kind == REVERSAL).nonzero()[0]:
             extra[i] += reversal_margin(discs, self._watch.coil[near.rows[i] // SLOTS])
         attained += value
@@ -269,39 +278,67 @@ def _local(
     weights: Complexes,
     centre: Complexes,
     radius: Floats,
+    size_radius: Floats,
     unit: Complexes,
     table: Floats,
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
     """Bound `Re(w Δx - λ Δz)` port by port.
 
     Returns:
         For each row: the correction for the corner's inexact power flow; what jumps can add; the
-        weights on `|Δz|`; and each parameter's slope, as a middle and a radius.
+        weights on `|Δz|`; those on a rise and on a fall of `|z|`; and each parameter's slope, as a
+        middle and a radius.
     """
-    port, amount, weight, _, _ = terms
+    port, amount, weight, curve, pieces = terms
     count = len(w)
     shift, extra, on_z = np.zeros(count), np.zeros(count), np.zeros(w.shape)
+    on_size = np.zeros((2, count, w.shape[1]))
     middle, doubt = np.zeros((count, width)), np.zeros((count, width))
     scale, inverse, turning = np.empty(len(port)), np.empty(len(centre)), np.empty(len(centre))
+    sizes, kinked = np.empty(len(centre)), np.zeros(len(port), np.bool_)
     for t in range(len(port)):
         k = port[t]
-        scale[t], size = _size(weight[t]), _size(centre[k])
-        inverse[k] = 1 / max(size - radius[k], 1e-9)
-        turning[k] = 1 + 0.5 / max(1 - (radius[k] / max(size, 1e-9)) ** 2, 1e-9)
+        scale[t], sizes[k] = _size(weight[t]), max(_size(centre[k]), 1e-9)
+        inverse[k] = 1 / max(sizes[k] - radius[k], 1e-9)
+        turning[k] = 1 + 0.5 / max(1 - (radius[k] / sizes[k]) ** 2, 1e-9)
+        for piece in range(1, pieces.shape[1] if curve[t] >= 0 else 0):
+            kinked[t] |= abs(pieces[curve[t], piece, 0] - sizes[k]) <= radius[k]
     for i in range(count):
         t = 0
         while t < len(port):
-            k, impedance, slope, bend, jump, curved = port[t], 0j, 0.0, 0.0, 0.0, False
+            k, impedance, slope, bend, curved = port[t], 0j, 0.0, 0.0, False
             own, size = w[i, k], _size(w[i, k])
             while t < len(port) and port[t] == k:
                 a = amounts[i, amount[t]]
                 impedance += (a * table[0, t]) * weight[t]
-                a = abs(a) * scale[t]
-                slope, bend = slope + a * table[2, t], bend + a * table[3, t]
-                jump, curved = jump + a * table[4, t], curved or table[1, t] != 0 or slope != 0
+                slope += abs(a) * scale[t] * table[2, t]
+                bend += abs(a) * scale[t] * table[3, t]
+                curved |= curve[t] != LINEAR
                 if column[t] >= 0:
                     middle[i, column[t]] += own.real * unit[t].real - own.imag * unit[t].imag
                     doubt[i, column[t]] += size * table[6, t]
+                if kinked[t]:
+                    # Where two pieces of a curve meet, only a turn for the worse counts.
+                    worth = a * (own * weight[t] * centre[k]).real / sizes[k] ** 2
+                    unsure = abs(a) * scale[t] * size * radius[k] * inverse[k] / sizes[k]
+                    v = _size(z[i, k])
+                    for piece in range(1, pieces.shape[1]):
+                        start = pieces[curve[t], piece, 0]
+                        way = 1.0 if start >= v else -1.0
+                        near, far = way * (start - v), way * (sizes[k] - v) + size_radius[k]
+                        if near <= far:
+                            step, kink = (
+                                way * pieces[curve[t], piece, 5],
+                                pieces[curve[t], piece, 6],
+                            )
+                            step = max(worth * step + unsure * abs(step), 0.0)
+                            kink = max(worth * kink + unsure * abs(kink), 0.0)
+                            rise = kink * (1 - near / max(far, 1e-12))
+                            if near > _FAR_JUMP:
+                                rise += step / near
+                            else:
+                                extra[i] += step
+                            on_size[0 if way > 0 else 1, i, k] += rise
                 t += 1
             off = _size(z[i, k] - centre[k])
             if not off <= radius[k]:
@@ -309,11 +346,10 @@ def _local(
             cancelling = own * direct[i, k] + (own * mirrored[i, k]).conjugate()
             on_z[i, k] = _size(cancelling - weights[i, k])
             if curved:
-                bent = _size(exact[i, k] - impedance * z[i, k]) + turning[k] * slope
-                on_z[i, k] += size * inverse[k] * ((radius[k] + off) * bent * inverse[k] + bend)
-            extra[i] += size * jump * inverse[k]
+                bent = (_size(exact[i, k] - impedance * z[i, k]) + turning[k] * slope) * inverse[k]
+                on_z[i, k] += size * inverse[k] * (radius[k] + off) * (bent + bend / 2)
             shift[i] += own.real * error[i, k].real - own.imag * error[i, k].imag
-    return shift, extra, on_z, middle, doubt
+    return shift, extra, on_z, on_size, middle, doubt
 
 
 @compiled
@@ -324,7 +360,7 @@ def _carried(
     port: Integers,
     column: Integers,
     spread: Floats,
-    tilt: Floats,
+    tilt: Complexes,
     slopes: Complexes,
     extra: Floats,
     doubt: Floats,
@@ -337,4 +373,4 @@ def _carried(
         for t in used:
             doubt[i, column[t]] += on_rest[i, port[t]] * spread[t]
         for j in range(doubt.shape[1]):
-            doubt[i, j] += tilt[i] * _size(slopes[i, j])
+            doubt[i, j] += abs(tilt[i].real * slopes[i, j].imag + tilt[i].imag * slopes[i, j].real)

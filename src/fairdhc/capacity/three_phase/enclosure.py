@@ -9,6 +9,7 @@ with `d` the distances between their parameters and `ρ` all that is not linear 
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -171,7 +172,7 @@ class Enclosure:
         linear = self.direct @ self.half
         half = (self.box.high - self.box.low) / 2
         table, steering = np.empty((len(Variation._fields), len(self.unit))), self.steering
-        self.lipschitz, self.jump, swing = np.empty((3, self.ports.size))
+        self.lipschitz, self.jump, swing = np.zeros((3, self.ports.size))
         radius = 1.25 * linear + 1e-6
         for done in range(_ROUNDS):
             variation(self.terms, self.size, radius, table)
@@ -195,6 +196,22 @@ class Enclosure:
                 break
             radius = needed * (1.02 + 0.005 * done) + 1e-6
         return False
+
+    @cached_property
+    def along(self) -> Floats:
+        """(port, parameter) slopes of the voltages' sizes."""
+        return (self.slopes * np.exp(-1j * np.angle(self.z))[:, np.newaxis]).real.copy()
+
+    @cached_property
+    def turn(self) -> Floats:
+        """For each port, at most how far the direction of its voltage is from the centre's."""
+        return np.asarray(self.radius / np.fmax(self.size - self.radius, 1e-9))
+
+    @cached_property
+    def size_radius(self) -> Floats:
+        """For each port, at most how far the size of its voltage is from the centre's."""
+        more = self.needed - self.direct @ self.half + self.turn * self.needed / 2
+        return np.minimum(np.abs(self.along) @ self.half + more, self.needed)
 
     def through(self, weights: Floats) -> Floats:
         """Turn (row, port) weights on `ρ` into weights on `|Δz|`."""
@@ -241,20 +258,27 @@ def _port_bounds(
     swing: Floats,
 ) -> None:
     """Sum the terms' `Variation` for each port. A load and a DER at one port partly cancel."""
-    port, amount, weight, _, _ = terms
-    lipschitz[:], jump[:], swing[:] = 0.0, 0.0, 0.0
+    port, amount, weight, curve, _ = terms
     t = 0
     while t < len(port):
-        k, impedance, power = port[t], 0j, 0j
+        k = port[t]
         low = max(size[k] - radius[k], 1e-9)
+        impedance, power, alike, wander, apart, varying = 0j, 0j, 0j, 0.0, 0.0, 0.0
+        jump[k] = swing[k] = 0.0
         while t < len(port) and port[t] == k:
             a, h = amounts[amount[t]], half[amount[t]]
             scale = (weight[t].real ** 2 + weight[t].imag ** 2) ** 0.5
             impedance += a * table[0, t] * weight[t]
             power += a * table[1, t] * weight[t]
-            wander = (table[2, t] * radius[k] + table[4, t]) / low**2 + table[2, t] / low
-            lipschitz[k] += abs(a) * scale * wander + h * table[5, t]
+            slope = (table[2, t] * radius[k] + table[4, t]) / low**2 + table[2, t] / low
+            wander += abs(a) * scale * slope
+            alike += a * weight[t]
+            if t + 1 == len(port) or port[t + 1] != k or curve[t + 1] != curve[t]:
+                apart += (alike.real**2 + alike.imag**2) ** 0.5 * table[5, t] / scale
+                alike = 0j
+            varying += h * table[5, t]
             jump[k] += (abs(a) + h) * scale * table[4, t] / low
             swing[k] += h * (unit[t].real ** 2 + unit[t].imag ** 2) ** 0.5
             t += 1
-        lipschitz[k] += abs(impedance) + abs(power) / low**2
+        together = abs(impedance) + abs(power) / low**2 + wander
+        lipschitz[k] = varying + (min(together, apart) if apart < np.inf else np.inf)

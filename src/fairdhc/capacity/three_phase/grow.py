@@ -108,11 +108,13 @@ class Side:
             if size.sum() <= worthwhile:
                 break
             outer = np.minimum(size * (1 + _MARGIN) + 0.3 * _MARGIN * size.mean(), self._cap)
-            found = self._prove(size, outer)
+            found = self._prove(size, outer, pool.rows[pool.near])
             if found is None:
                 size, trust = (0.7 * size + 0.3 * best) * (0.6 if not best.any() else 1), trust / 2
                 continue
             proof = found
+            # The screen has cleared the rows that are not in the proof, whatever they once said.
+            pool = pool._replace(room=np.maximum(pool.room, pool.slopes @ outer))
             pool = pool.updated(self._rows(proof, size))
             trust *= 0.6 if done >= 2 else 1
             cap = (
@@ -144,17 +146,19 @@ class Side:
         self._z, first = discs.z, int(discs.column[self._side.start])
         return discs, slice(first, first + self._nodes)
 
-    def _prove(self, size: Floats, outer: Floats) -> Proof | None:
+    def _prove(self, size: Floats, outer: Floats, asked: Integers) -> Proof | None:
         discs, own = self._enclose(outer)
-        return self._proof(discs, own, size) if discs else None
+        return self._proof(discs, own, size, asked) if discs else None
 
-    def _proof(self, discs: Enclosure, own: slice, size: Floats) -> Proof | None:
+    def _proof(
+        self, discs: Enclosure, own: slice, size: Floats, asked: Integers | None = None
+    ) -> Proof | None:
         case, high = self._case, discs.high.copy()
         high[own] = self._floor + size
         corners = Corners(case.watch, discs, case.frame, high, case.tolerance)
         parts = [
             self._summed(corners.bounds(near, case.limit), discs, own)
-            for near in near_rows(case.watch, discs, case.limit, case.frame)
+            for near in near_rows(case.watch, discs, case.limit, case.frame, asked=asked)
         ]
         if not parts:
             none, table = np.zeros(0), np.zeros((0, self._nodes))
@@ -180,7 +184,12 @@ class Side:
         slope, most = proof.slope.real, proof.middle + proof.doubt
         slopes = np.where(slope > 0, slope, np.maximum(most, 0))
         added = _added(proof.corner, proof.middle, proof.doubt, 0 * size, self._floor + size)
-        used, excess = slopes @ size, proof.excess + added.sum(axis=1)
+        excess = proof.excess + added.sum(axis=1)
+        # What is in doubt grows faster than the box, with every node that widens the discs.
+        weighed = np.maximum(proof.doubt @ size, 1e-300)
+        steeper = 2 * np.clip(excess - proof.attained, 0, weighed) / weighed
+        slopes += steeper[:, np.newaxis] * proof.doubt
+        used = slopes @ size
         # A tangent far past the limit may leave no room at all, where the row's own curve does.
         least = np.where(self._case.broken.flat[proof.rows], 0.0, 0.2 * used)
         room = np.maximum(used - excess, least)

@@ -49,9 +49,14 @@ class Near(NamedTuple):
 
 
 def near_rows(
-    watch: Watch, discs: Enclosure, limit: Floats, frame: Complexes, widen: Floats | None = None
+    watch: Watch,
+    discs: Enclosure,
+    limit: Floats,
+    frame: Complexes,
+    widen: Floats | None = None,
+    asked: Integers | None = None,
 ) -> Iterator[Near]:
-    """The rows that may be broken in the box, a few hundred at a time.
+    """The rows that may be broken in the box, and those `asked` for, a few hundred at a time.
 
     With `widen`, each parameter's half-width is taken to be so much more. That is no proof, but
     shows which rows a larger box would meet.
@@ -72,7 +77,11 @@ def near_rows(
     for quantity, coil in watch.coil.items():
         frame[quantity] = discs.z[coil] / discs.size[coil]
         level[quantity] -= reversal_margin(discs, coil)
-    chosen = _beyond(watch.kind, size, radius, level)
+    bar = level
+    if asked is not None:
+        bar = level.copy()
+        bar.flat[asked] = -np.inf
+    chosen = _beyond(watch.kind, size, radius, bar)
     count = max(16, _NUMBERS_AT_ONCE // ports.size)
     for start in range(0, len(chosen), count):
         some = chosen[start : start + count]
@@ -84,7 +93,7 @@ def near_rows(
                 np.concatenate(p) for p in zip((slopes, feedback), others, strict=True)
             )
         rest = feedback @ discs.rest
-        at, slot, direction = _uncleared(some, watch.kind, y, frame, level, slopes, half, rest)
+        at, slot, direction = _uncleared(some, watch.kind, y, frame, bar, slopes, half, rest)
         if len(at):
             quantity = some[at]
             arrays = matrix[at], y[quantity], slopes[at], feedback[at], rest[at]

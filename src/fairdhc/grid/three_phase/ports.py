@@ -164,16 +164,18 @@ class Ports:
 
     def _table(self) -> Terms:
         longest = max((len(curve) for curve, _ in self._curves), default=0)
-        pieces = np.full((len(self._curves), longest + 1, 5), math.inf)
+        pieces = np.full((len(self._curves), longest + 1, 7), math.inf)
         for (curve, ratio), i in self._curves.items():
-            for j, (start, constant, linear, scale, exponent) in enumerate(curve):
-                pieces[i, j] = (
-                    start / ratio,
-                    constant,
-                    linear * ratio,
-                    scale * ratio**exponent,
-                    exponent,
-                )
+            for j, (start, constant, linear, scale, n) in enumerate(curve):
+                pieces[i, j] = start / ratio, constant, linear * ratio, scale * ratio**n, n, 0, 0
+                if j:
+                    v, constants, linears, scales, ns = (
+                        pieces[i, j, 0],
+                        *pieces[i, j - 1 : j + 1, 1:5].T,
+                    )
+                    values = constants + linears * v + scales * v**ns
+                    slopes = linears + scales * ns * v ** (ns - 1)
+                    pieces[i, j, 5:] = np.diff([values, slopes])[:, 0].round(13)
         table = np.array(sorted(self._terms, key=lambda term: term[0]), complex).reshape(-1, 4)
         port, amount, curve = (table[:, i].real.astype(np.int64) for i in (0, 1, 3))
         return Terms(port, amount, table[:, 2].copy(), curve, pieces)

@@ -26,8 +26,9 @@ class Terms(NamedTuple):
 
     Attributes:
         curve: A position in `pieces`, or `LINEAR` or `CONSTANT`.
-        pieces: (curve, piece, field of `Piece`) over the port's per-unit voltage. Each curve ends
-            with a piece that starts at infinity.
+        pieces: (curve, piece, field of `Piece`) over the port's per-unit voltage, and two more
+            fields: how the value and the slope step up at the piece's start. Each curve ends with
+            a piece that starts at infinity.
     """
 
     port: Integers
@@ -43,8 +44,8 @@ class Variation(NamedTuple):
     A curve is split as `φ = square v² + rest`. The first part is an impedance, so it is linear.
 
     Attributes:
-        rest, slope, bend, jump: The rest's value at the centre; the largest size of its slope;
-            the width of its slope's range; and the sum of its jumps.
+        rest, slope, bend, jump: The rest's value at the centre; the largest sizes of its slope and,
+            within a piece, of its second derivative; and the sum of its jumps.
         lipschitz, spread: `|F(z) - F(z')| ≤ lipschitz |z - z'|` but for the jumps, and
             `|F(z) - F(centre)| ≤ spread`.
     """
@@ -143,32 +144,32 @@ def variation(terms: Terms, size: Floats, radius: Floats, out: Floats) -> None:
         v, r, c = size[port[t]], radius[port[t]], curve[t]
         scale = math.sqrt(weight[t].real ** 2 + weight[t].imag ** 2)
         low, high = v - r, v + r
-        square, rest, least, most, jump = 0.0, 1.0, 0.0, 0.0, 0.0
-        if c >= 0:
+        square, rest, slope, bend, jump, steepest = 0.0, 1.0, 0.0, 0.0, 0.0, 1 / low**2
+        if c == LINEAR:
+            square, rest, low, steepest = 1.0, 0.0, 1.0, 1.0
+        elif not low > 0.2 * v:
+            steepest, low = np.inf, 1.0
+        elif c >= 0:
             value, rise = _on_curve(pieces, c, v)
             square = rise / (2 * v)
-            rest, piece = value - square * v * v, 0
+            rest, piece, steepest = value - square * v * v, 0, 0.0
+            while pieces[c, piece + 1, 0] < low:
+                piece += 1
             while pieces[c, piece, 0] <= high:
                 start, stop = max(pieces[c, piece, 0], low), min(pieces[c, piece + 1, 0], high)
-                if start <= stop:
-                    value, first = _on_piece(pieces, c, piece, start)
-                    last = _on_piece(pieces, c, piece, stop)[1]
-                    if pieces[c, piece, 4] != 2 and (last - first) * square > 0:
-                        start, stop = stop, start  # two monotone parts that could offset
-                        least = min(least, first - 2 * square * start, last - 2 * square * stop)
-                        most = max(most, first - 2 * square * start, last - 2 * square * stop)
-                        start, stop = stop, start
-                    least = min(least, first - 2 * square * start, last - 2 * square * stop)
-                    most = max(most, first - 2 * square * start, last - 2 * square * stop)
-                    if piece and pieces[c, piece, 0] >= low:
-                        jump += abs(value - _on_piece(pieces, c, piece - 1, start)[0])
+                constant, linear = pieces[c, piece, 1], pieces[c, piece, 2]
+                factor, n, step = pieces[c, piece, 3], pieces[c, piece, 4], pieces[c, piece, 5]
+                # Each of these is a sum of monotone parts, so the ends of the parts bound it.
+                for one in (start, stop):
+                    power = factor if n == 2 or factor == 0 else factor * one ** (n - 2)
+                    bend = max(bend, abs(n * (n - 1) * power - 2 * square))
+                    for other in (start, stop):
+                        drift = 2 * square * (one if n == 2 else other)
+                        slope = max(slope, abs(linear + n * power * one - drift))
+                        along = abs((n - 1) * power - constant / other**2)
+                        across = abs(power + constant / other**2) + abs(linear) / start
+                        steepest = max(steepest, along, across)
+                jump += abs(step) if pieces[c, piece, 0] >= low else 0.0
                 piece += 1
-        slope = max(most, -least)
-        lipschitz = scale * (abs(square) + (abs(rest) + slope * r + jump) / low**2 + slope / low)
-        spread = lipschitz * r + scale * jump / low
-        if c == LINEAR:
-            square, rest, lipschitz, spread = 1.0, 0.0, scale, scale * r
-        elif not low > 0.2 * v:
-            lipschitz = spread = np.inf
-        out[0, t], out[1, t], out[2, t], out[3, t] = square, rest, slope, most - least
-        out[4, t], out[5, t], out[6, t] = jump, lipschitz, spread
+        out[0, t], out[1, t], out[2, t], out[3, t], out[4, t] = square, rest, slope, bend, jump
+        out[5, t], out[6, t] = scale * steepest, scale * (steepest * r + jump / low)
