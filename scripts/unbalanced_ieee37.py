@@ -20,6 +20,7 @@ from fairdhc.report.markdown import markdown
 PAPER = builtin_feeder("ieee37")
 SHOWN = {"s1": "Scenario 1", "s3": "Scenario 3", "s1f2": "Scenario 1-F2"}
 THIRD = 1 / 3
+NEUTRAL = [f"edit transformer.regulator_{pair} taps=[1 1]" for pair in ("ab", "cb")]
 # The published substation transformer, in percent on its own 2,500 kVA.
 SOURCE = "edit transformer.substation xhl=8 %rs=[1 1]"
 
@@ -47,18 +48,19 @@ def evened(feeder: PhaseFeeder) -> PhaseFeeder:
 
 def ladder() -> Iterator[tuple[str, Feeder | PhaseFeeder, Settings]]:
     """From the paper's model to the real feeder, one change at a time."""
-    script = published(1.0).script
-    lines = [line for line in script if "regcontrol" not in line and " taps=" not in line]
-    neutral = unrated(from_script(lines, "ieee37", load_factor=THIRD))
+    real = published(THIRD)
+    lines = [line for line in real.script if "regcontrol" not in line]
+    neutral = from_script([*lines, *NEUTRAL], "ieee37")
     yield "1. The paper's model and method", PAPER, Settings(guarantee=False)
     yield "2. Certified and refined", PAPER, Settings(refine=True)
-    yield "3. The real cables, on three phases", evened(neutral), Settings()
-    yield "4. The real, unbalanced loads", neutral, Settings()
-    yield "5. The regulator, acting", unrated(published(THIRD)), Settings()
-    yield "6. The ratings: the feeder as published", published(THIRD), Settings()
-    weak = from_script([*script, SOURCE], "ieee37", load_factor=THIRD)
-    yield "7. Row 6 behind the substation transformer", weak, Settings()
-    yield "8. Row 6 at the full published load", published(1.0), Settings()
+    yield "3. The real cables, on three phases", evened(unrated(neutral)), Settings()
+    yield "4. The real, unbalanced loads", unrated(neutral), Settings()
+    yield "5. The ratings", neutral, Settings()
+    yield "6. The regulator, held where the load leaves it", real, Settings(controls="held")
+    yield "7. The regulator acting: the feeder as published", real, Settings()
+    weak = from_script([*real.script, SOURCE], "ieee37")
+    yield "8. Row 7 behind the substation transformer", weak, Settings()
+    yield "9. Row 7 at the full published load", published(1.0), Settings()
 
 
 def bound_by(feeder: Feeder | PhaseFeeder, found: Envelope) -> str:
@@ -88,8 +90,8 @@ def section() -> list[Block]:
         return f"{100 * min(shares):.0f} to {max(shares):.0%}"
 
     answer = (
-        f"On IEEE-37 as it is published, the certified export is {left(6)} of what the paper's "
-        f"model gives at the same load, and {left(8)} at the feeder's full load."
+        f"On IEEE-37 as it is published, the certified export is {left(7)} of what the paper's "
+        f"model gives at the same load, and {left(9)} at the feeder's full load."
     )
     basis = (
         "The paper's feeder is one conductor at 4.8 kV with a third of each spot load. As 4.8 kV "
@@ -101,9 +103,9 @@ def section() -> list[Block]:
     caption = (
         "Total export limit in MW at one snapshot, and its share of row 1. All rows have a DER at "
         f"each of the paper's {len(PAPER.leaves)} leaves, spread evenly over the phases, and "
-        "limits of 0.95 to 1.05 pu. Up to row 6, each adds one change to the row before, so what "
+        "limits of 0.95 to 1.05 pu. Up to row 7, each adds one change to the row before, so what "
         "a change costs depends on their order. Row 3 takes the cables' full impedance matrices "
-        "in place of phase A's self impedance. Row 7 adds the 2% + j8% on 2,500 kVA, but no "
+        "in place of phase A's self impedance. Row 8 adds the 2% + j8% on 2,500 kVA, but no "
         "rating, of the transformer ahead of bus 799, which the other rows hold at 1 pu."
     )
     header = ["Feeder", *SHOWN.values(), "What binds in Scenario 1"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from fairdhc.analysis._arrays import ZERO_MW, Floats
 from fairdhc.capacity import Scenario, Settings, hosting_capacity
-from fairdhc.capacity.demand import Demand, capacity_at
+from fairdhc.capacity.demand import Demand
 from fairdhc.capacity.scenario import demand_shares
 from fairdhc.grid import Feeder, PhaseFeeder
 
@@ -78,7 +78,20 @@ class PhaseSnapshot:
 
     def export_mw(self, scenario: Scenario) -> Floats:
         """Return each node's export limit; under one watt is 0."""
-        found = capacity_at(self.feeder, self.nodes, scenario, self.demand, self.settings)
+        from fairdhc.capacity.three_phase import phase_capacity
+
+        demand = self.demand
+        found = phase_capacity(
+            self.feeder,
+            self.nodes,
+            scenario,
+            demand.mw,
+            demand.mvar,
+            **demand.generation,
+            weight_demand_mw=demand.weight_mw,
+            settings=self.settings,
+            imports=False,
+        )
         return np.where(found.export_limit_mw[0] < ZERO_MW, 0.0, found.export_limit_mw[0])
 
     def fair_shares(self, scenario: Scenario) -> Floats:

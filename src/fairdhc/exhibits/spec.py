@@ -79,7 +79,8 @@ def source_digest(*paths: Path) -> str:
     return hashlib.sha256(b"".join(hashes)).hexdigest()[:16]
 
 
-def _imports(source: bytes) -> list[Path]:
+@functools.cache
+def _imports(source: bytes) -> tuple[Path, ...]:
     """The files of the package that `source` names in an absolute import."""
     files = []
     for name in _imported_names(source):
@@ -87,15 +88,17 @@ def _imports(source: bytes) -> list[Path]:
         if top == PACKAGE.name and rest:
             stem = PACKAGE.joinpath(*rest)
             files += [stem.with_suffix(".py"), stem / "__init__.py"]
-    return [file for file in files if file.is_file()]
+    return tuple(file for file in files if file.is_file())
 
 
-@functools.cache
-def _imported_names(source: bytes) -> frozenset[str]:
+def _imported_names(source: bytes) -> set[str]:
     names: set[str] = set()
-    for node in ast.walk(ast.parse(source)):
+    statements: list[ast.AST] = [ast.parse(source)]
+    for node in statements:  # an import is never part of an expression
+        for part in ("body", "orelse", "handlers", "finalbody", "cases"):
+            statements += getattr(node, part, ())
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module:
             names.update([node.module, *(f"{node.module}.{alias.name}" for alias in node.names)])
-    return frozenset(names)
+    return names

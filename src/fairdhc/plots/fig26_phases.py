@@ -15,7 +15,7 @@ from fairdhc.analysis.topology import nearest_first
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.words import PLACE_WORDS, coverage, power_unit
 from fairdhc.grid import PhaseFeeder
-from fairdhc.plots.axes import short
+from fairdhc.plots.axes import short, wide_kw_scale
 from fairdhc.plots.network import phase_style
 from fairdhc.store.cube import cube_settings
 from fairdhc.store.demand import read_demand
@@ -62,19 +62,27 @@ def _limits(axes: Axes, context: Context, data: xr.Dataset) -> None:
     low, high = (
         data[key].load().sel(node=names).values for key in ("static_limit", "max_export_limit")
     )
-    factor, unit = power_unit(np.fmax.reduce(high))
+    top = np.fmax.reduce(high)
+    wide = top > max(0.01, 10 * np.median(high))
+    factor, unit = (1e3, "kW") if wide else power_unit(top)
+    groups = in_order(phases)
+    widths = np.array([phases.count(group) for group in groups]) / len(phases) + 0.05 * len(groups)
+    centres = widths.cumsum() - widths / 2
     size, labels = float(np.clip(35 / np.sqrt(len(names)), 1.2, 4.5)), []
-    for index, group in enumerate(in_order(phases)):
+    for group, centre, width in zip(groups, centres, widths, strict=True):
         own, style = np.array([each == group for each in phases]), phase_style(group)
-        x = index + 0.86 * ((np.arange(own.sum()) + 0.5) / own.sum() - 0.5)
+        x = centre + 0.86 * width * ((np.arange(own.sum()) + 0.5) / own.sum() - 0.5)
         axes.vlines(
             x, factor * low[own], factor * high[own], style["color"], lw=size / 4, alpha=0.5
         )
         axes.plot(x, factor * low[own], ls="", ms=size, mew=0, clip_on=False, **style)
         labels.append(f"{phase_label(group)}\n{own.sum():,} DER{'s' * int(own.sum() > 1)}")
-    axes.set_xticks(range(len(labels)), labels)
+    axes.set_xticks(centres, labels)
     axes.set(title="(a) DERs and their export limits", ylabel=f"Export limit ({unit})")
-    axes.set(xlim=(-0.5, len(labels) - 0.5), ylim=(0, None))
+    if wide:
+        wide_kw_scale(axes)
+        axes.set_ylabel("Export limit (kW, log above 1)")
+    axes.set(xlim=(0, widths.sum()), ylim=(0, None))
     axes.grid(False, axis="x")
 
 

@@ -104,14 +104,15 @@ def _verdict(study: Study, summary: xr.Dataset) -> list[Block]:
     )
     if certified < steps:
         text += " The other steps have no solution, and so no limits."
+    decimals = 1 if study.plan.three_phase else 3
     export, imported = (
-        number(float(summary[f"{side}_given_up"].fillna(0).max()), 3)
+        number(float(summary[f"{side}_given_up"].fillna(0).max()), decimals)
         for side in ("export", "import")
     )
     if study.plan.three_phase:
         text += (
-            " Of the limits that a search of the worst corners allows, the proof cost no scenario "
-            f"more than {export}% of its export or {imported}% of its import."
+            " Against the limits that the worst corners alone would allow, the proof cost a "
+            f"scenario an estimated {export}% of its export and {imported}% of its import at most."
         )
         return [Text(text), *_little_import(study)]
     text += f" No scenario gave up more than {export}% of its export or {imported}% of its import."
