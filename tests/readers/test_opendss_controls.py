@@ -63,11 +63,13 @@ def test_a_regulator_rests_in_its_band_and_its_coils_predict_another_tap(body):
     assert np.abs(predicted - theirs).max() < 1e-10 * np.abs(theirs).max()
 
 
-def test_the_load_factor_comes_before_the_controls_settle():
+def test_under_a_load_factor_controls_settle_from_where_the_script_leaves_them():
     text = circuit(REGULATORS["drop"]).replace("band=2", "band=4")
     feeder = read(text + "Solve", load_factor=0.7)
-    assert gap(feeder, feeder.volts, solved(text, "Set loadmult=0.7")) < 1e-8
-    assert gap(feeder, feeder.volts, solved(text, "Solve", "Set loadmult=0.7")) > 1e-3
+    assert gap(feeder, feeder.volts, solved(text, "Solve", "Set loadmult=0.7")) < 1e-8
+    assert gap(feeder, feeder.volts, solved(text, "Set loadmult=0.7")) > 1e-3
+    unsolved = read(text, load_factor=0.7)
+    assert gap(unsolved, unsolved.volts, solved(text, "Set loadmult=0.7")) < 1e-8
 
 
 @pytest.mark.parametrize(

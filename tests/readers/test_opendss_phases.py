@@ -148,6 +148,13 @@ def test_an_open_load_or_generator_is_off(kind):
     assert gap(feeder, feeder.volts, solved(HEAD)) < 1e-8
 
 
+def test_names_may_be_in_any_script_and_case():
+    text = HEAD + "New Line.Übergang mv MÜHLE\nNew Load.Дом bus1=MÜHLE kv=11 kw=50\n"
+    feeder = read(text + "New PVSystem.ÖL bus1=MÜHLE kv=11 pmpp=9 kva=9")
+    assert feeder.wiring("дом").bus == feeder.index("Mühle") == feeder.generators[0].bus
+    assert gap(feeder, phase_flow(feeder).volts[0], solved(*feeder.script)) < 1e-8
+
+
 def test_an_island_without_load_is_left_out():
     text = HEAD + "New Line.a mv b linecode=mv\nNew Line.b b c linecode=mv\nOpen Line.a 2"
     feeder = read(text)

@@ -55,43 +55,38 @@ def extract(session: Session) -> Circuit:
         circuit.volts[bus] = dict(zip(dss.Bus.Nodes(), volts, strict=True))
     controls, generation, varying = session.controls(), 0.0, 0
     behind: dict[str, str] = {}
-    with session.scaled_loads():
-        for kind, name in active.each(dss):
-            if kind in active.PROTECTING or active.is_control(kind):
-                continue
-            nodes, phases = _nodes(dss), dss.CktElement.NumPhases()
-            bus = nodes[0][0]
-            if kind in active.PASSIVE:
-                rated = kind in ("line", "transformer", "autotrans")
-                amperes = dss.CktElement.NormalAmps() if rated else 0.0
-                circuit.elements.append(
-                    Element(name, nodes, active.admittance(dss), phases, amperes)
+    for kind, name in active.each(dss):
+        if kind in active.PROTECTING or active.is_control(kind):
+            continue
+        nodes, phases = _nodes(dss), dss.CktElement.NumPhases()
+        bus = nodes[0][0]
+        if kind in active.PASSIVE:
+            rated = kind in ("line", "transformer", "autotrans")
+            amperes = dss.CktElement.NormalAmps() if rated else 0.0
+            circuit.elements.append(Element(name, nodes, active.admittance(dss), phases, amperes))
+        elif kind == "vsource":
+            if phases not in (1, 3) or any(node for _, node in nodes[phases:]):
+                raise InputError(
+                    f"{path}, {name}: a source must be grounded, with one or three phases."
                 )
-            elif kind == "vsource":
-                if phases not in (1, 3) or any(node for _, node in nodes[phases:]):
-                    raise InputError(
-                        f"{path}, {name}: a source must be grounded, with one or three phases."
-                    )
-                own = behind.setdefault(bus, name.lower()) if phases == 1 else name.lower()
-                _add_source(dss, circuit, name, own, nodes[:phases])
-            elif kind in ("load", *active.GENERATING, "indmach012", "isource"):
-                powers = active.complexes(dss.CktElement.Powers()) / 1e3
-                for node, power in zip(nodes, powers, strict=True):
-                    circuit.node_demand[node] += power
-                mva = complex(powers.sum())
-                if kind == "load":
-                    kw = active.number(dss, "kw")
-                    scale = (
-                        dss.Solution.LoadMult() if active.text(dss, "status") == "variable" else 1
-                    )
-                    varying += abs(mva.real * 1e3 - kw * scale) > 1e-5 * abs(kw)
-                    if max(map(abs, circuit.volts[bus].values()), default=0.0) < 1e-3:
-                        mva = kw / 1e3  # so that an island with load is named
-                else:
-                    generation -= mva.real
-                circuit.demand[bus] += mva
+            own = behind.setdefault(bus, name.lower()) if phases == 1 else name.lower()
+            _add_source(dss, circuit, name, own, nodes[:phases])
+        elif kind in ("load", *active.GENERATING, "indmach012", "isource"):
+            powers = active.complexes(dss.CktElement.Powers()) / 1e3
+            for node, power in zip(nodes, powers, strict=True):
+                circuit.node_demand[node] += power
+            mva = complex(powers.sum())
+            if kind == "load":
+                kw = active.number(dss, "kw")
+                scale = dss.Solution.LoadMult() if active.text(dss, "status") == "variable" else 1
+                varying += abs(mva.real * 1e3 - kw * scale) > 1e-5 * abs(kw)
+                if max(map(abs, circuit.volts[bus].values()), default=0.0) < 1e-3:
+                    mva = kw / 1e3  # so that an island with load is named
             else:
-                raise InputError(f"{path}, {name}: an element of this class cannot be modelled.")
+                generation -= mva.real
+            circuit.demand[bus] += mva
+        else:
+            raise InputError(f"{path}, {name}: an element of this class cannot be modelled.")
     if controls:
         circuit.notes.append(
             f"Controls ({', '.join(controls)}) are frozen where OpenDSS's solution leaves "

@@ -71,7 +71,7 @@ class Session(Solver):
         self.shapes = Shapes()
 
     def run(self, statements: Callable[[], Iterable[Statement]]) -> None:
-        """Carry out the script, then let its controls settle in a snapshot of full accuracy."""
+        """Carry out the script, scale its loads, and let its controls settle from there."""
         self.build(statements())
         dss = self.dss
         hertz = {dss.Solution.Frequency(), *(source.Frequency() for source in dss.Vsources)}
@@ -97,8 +97,8 @@ class Session(Solver):
         nominal = bases.nominal_kv(dss)
         self._set_bases(nominal, solved=False)
         self.send(f"set maxiterations=500 maxcontroliter={self._rounds()}")
-        with self.scaled_loads():
-            self.converge()
+        self._scale_loads()
+        self.converge()
         self._set_bases(nominal, solved=True)
 
     def build(self, statements: Iterable[Statement], *, solving: bool = True) -> None:
@@ -130,8 +130,7 @@ class Session(Solver):
                 if self._solves > MAX_SOLVES:
                     raise InputError(f"{place}: more than the limit of {MAX_SOLVES} solves.")
                 self.send("makebuslist", place)
-                with self.scaled_loads():
-                    self._solve(place)
+                self._solve(place)
         elif command in ("clear", "clearall"):
             self.send("clear", place)
             self.shapes, self._levels_set = Shapes(), False

@@ -64,13 +64,12 @@ def pin(session: Session) -> State:
             "is held where the file's own snapshot settles."
         )
     state.banks.update(_banks(session, switches))
-    with session.scaled_loads():
-        dss.Text.Command("buildy")
-        dss.Solution.BuildYMatrix(2, False)
-        for _, name in active.each(dss, "load"):
-            load = pinned_load(session, name)
-            state.loads.append(load)
-            commands += load.commands
+    dss.Text.Command("buildy")
+    dss.Solution.BuildYMatrix(2, False)
+    for _, name in active.each(dss, "load"):
+        load = pinned_load(session, name)
+        state.loads.append(load)
+        commands += load.commands
     options = "set loadmult=1 genmult=1 year=0 loadmodel=powerflow controlmode=static"
     for command in [options, *commands]:
         session.send(command)

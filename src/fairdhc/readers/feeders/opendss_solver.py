@@ -1,7 +1,5 @@
 """Send commands to OpenDSS, keeping a record, and solve snapshots in which the controls settle."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -61,24 +59,18 @@ class Solver:
                 "of those that hunt, or set ControlMode=off."
             ) from None
 
-    @contextmanager
-    def scaled_loads(self) -> Iterator[None]:
-        """Apply the load factor for a while, also to the loads that LoadMult does not reach."""
-        dss, factor, own = self.dss, self._load_factor, {}
+    def _scale_loads(self) -> None:
+        """Apply the load factor, also to the loads that LoadMult does not reach."""
+        dss, factor, commands = self.dss, self._load_factor, []
         if factor == 1:
-            yield
             return
-        multiplier = dss.Solution.LoadMult()
-        dss.Solution.LoadMult(multiplier * factor)
+        dss.Solution.LoadMult(dss.Solution.LoadMult() * factor)
         for load in dss.Loads:
             if int(load.Status()) or int(load.Model()) in (6, 7):
-                own[load.Name()] = (load.kW(), load.kvar(), factor if int(load.Status()) else 1)
-        for name, (kw, kvar, scale) in own.items():
-            dss.Text.Command(f'edit "load.{name}" kw={kw * scale!r} kvar={kvar * factor!r}')
-        yield
-        dss.Solution.LoadMult(multiplier)
-        for name, (kw, kvar, _) in own.items():
-            dss.Text.Command(f'edit "load.{name}" kw={kw!r} kvar={kvar!r}')
+                kw, kvar = load.kW() * (factor if int(load.Status()) else 1), load.kvar() * factor
+                commands.append(f'edit "load.{load.Name()}" kw={kw!r} kvar={kvar!r}')
+        for command in commands:
+            self.send(command)
 
     def send(self, command: str, place: str = "") -> None:
         """Carry out a command, and record it."""
