@@ -101,23 +101,25 @@ def test_a_violation_opens_the_report(tmp_path):
     assert "† At this step the load alone breaks the limit" in page.text
 
 
+@pytest.mark.slow
 def test_opendss_checks_a_street_and_fails_an_inflated_cube(run_workflow, tmp_path):
     feeder = {"source": str(write_street(tmp_path)), "der_nodes": "customers", "vmax": "253V"}
     study = {"feeder": feeder, "scenarios": ["s3"], "demand_cases": ["nominal"], "demand_band": 0.1}
-    study |= {"step_minutes": 120, "check": {"sample_steps": 3, "inner_points": 4}}
+    sample = "--config", "check={sample_steps: 3, inner_points: 4}"
     results = tmp_path / "results"
-    run_workflow(tmp_path, "check", "results/dhc/nominal.nc", **study)
+    run_workflow(tmp_path, "check", "results/dhc/nominal.nc", *sample, **study)
     findings = {each.point: each for each in read_findings(results / "check/summary.json")}
-    steps = len(open_dataset(results / "inputs/solar.nc")["time"])
+    solar = open_dataset(results / "inputs/solar.nc")["solar"].values
+    steps = len(solar)
     assert {(each.engine, each.violations) for each in findings.values()} == {("OpenDSS", 0)}
     assert (findings[found.EXPORT].steps, findings[found.MIXED].steps) == (steps, 3)
     assert findings[found.KNOWN].steps == steps - 2
-    assert 0 < findings[found.DISPATCH].steps < steps
+    assert findings[found.DISPATCH].steps == (solar > 0).sum()
     assert findings[found.MIXED].extremes[found.HIGHEST].value > 1.09
 
     with netCDF4.Dataset(results / "dhc/nominal/s3.nc", "a") as cube:
         cube["export_limit"][7] *= 1.02
-    done = run_workflow(tmp_path, "check", check=False, **study)
+    done = run_workflow(tmp_path, "check", *sample, check=False, **study)
     (error,) = [line for line in done.stdout.splitlines() if line.startswith("ERROR")]
     assert done.returncode != 0
     assert re.search(r"s3.nc, step 7 \(2013.*corner: the voltage at bus end, phase \d, is", error)

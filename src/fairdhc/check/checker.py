@@ -17,6 +17,8 @@ from fairdhc.check.model import Powers
 from fairdhc.check.search import Corners, inner_points, search_corners
 from fairdhc.grid.feeder import Feeder, Floats
 
+_DROPPED = -1e12  # the excess, for the search, of a limit that is dropped
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Boxes:
@@ -134,7 +136,7 @@ class Checker:
                     alone = self._gauge.relaxed_limits(demand[past], banded=True)
                     own[past] = np.fmax(limits, alone)
             self._record(point, box, own if own is limits else own[counted], values[counted])
-            return (values - own) / self._gauge.tolerance
+            return np.maximum((values - own) / self._gauge.tolerance, _DROPPED)
 
         def excess(corners: Corners) -> Floats:
             at = np.tile(high, (len(corners), 1))
