@@ -383,6 +383,7 @@ def needless_zero(case, envelope):
     """A step without export at which each node could safely export 30% of the smallest load."""
     inputs, small_mw = dict(case.inputs), 1e-3 * case.feeder.customer_mw.min()
     checker = PhaseChecker(case.feeder, case.nodes, inputs.pop("settings"))
+    checker.bench.gauge.allowance[:] = 0  # it covers the proof's accuracy, and is no capacity
     for box in boxes_of(case.feeder, envelope, **inputs):
         if box.export_mw.sum() < small_mw:
             checker.findings.clear()

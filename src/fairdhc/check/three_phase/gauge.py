@@ -9,7 +9,7 @@ from fairdhc.check import findings as found
 from fairdhc.check.three_phase.circuit import Batch, Circuit
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PHASES, PhaseFeeder
-from fairdhc.grid.three_phase.parts import GROUND, Complexes, Element
+from fairdhc.grid.three_phase.parts import GROUND, Complexes, Device, Element, Wiring
 
 _ALLOWANCE_PU, _ALLOWANCE = 1e-4, 2e-4  # of a relaxed limit, with a band or acting controls
 _TURN = np.exp(2j * np.pi / 3) ** np.arange(3)
@@ -56,7 +56,7 @@ class Gauge:
         self._rows.append((bus, place, limit, *margins))
 
     def _add_voltages(self, feeder: PhaseFeeder) -> None:
-        wired = (*feeder.loads, *feeder.generators, *self._circuit.wirings)
+        wired: list[Device | Wiring] = [*feeder.loads, *feeder.generators, *self._circuit.wirings]
         ports = list({frozenset(p): (p, each.bus) for each in wired for p in each.ports}.values())
         self._ports = np.array([port for port, _ in ports]).T
         self._base_v = np.array([feeder.port_base_v(port) for port, _ in ports])

@@ -180,8 +180,8 @@ class Search:
                 columns = np.union1d(ranked, columns[columns == target])
             corners, margins = slopes.corners(columns, self._limits.margin)
             margins[columns == target] = np.inf
-            order, chosen = np.argsort(-margins, kind="stable"), {}
-            for i in order:
+            chosen: dict[bytes, Floats] = {}
+            for i in np.argsort(-margins, kind="stable"):
                 far = margins[i] < -3 * self._near(quantity, columns[i])
                 if len(chosen) >= most or (far and chosen):
                     break

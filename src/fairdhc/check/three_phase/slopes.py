@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fairdhc.check.three_phase.step import Bench, State
 from fairdhc.grid.feeder import Floats
-from fairdhc.grid.three_phase.parts import Complexes
+from fairdhc.grid.three_phase.parts import Complexes, Device, Wiring
 
 Indices = NDArray[np.int64]
 Score = Callable[[Complexes, Indices], Floats]
@@ -33,9 +33,10 @@ class Axes:
         for rank in range(len(feeder.buses)):
             self._rank[bus := stack.pop()] = rank
             stack += children.get(bus, [])
-        wired = [*bench.circuit.wirings, *feeder.loads, *feeder.loads]
+        wired: list[Device | Wiring] = [*bench.circuit.wirings, *feeder.loads, *feeder.loads]
         self._place = self._rank[[each.bus for each in wired]]
-        angles = np.angle([volts[each.ports[0][0]] - volts[each.ports[0][1]] for each in wired])
+        one, other = np.array([each.ports[0] for each in wired]).T
+        angles = np.angle(volts[one] - volts[other])
         alone = np.array([len(each.ports) == 1 for each in wired])
         # Sectors of 60 degrees around the first port's angle tell phases and centre-tap legs apart.
         sector = np.floor((angles - angles[alone.argmax()]) * 3 / np.pi + 0.25) % 6
