@@ -19,14 +19,17 @@ from fairdhc.analysis.topology import neighbour_pairs, substation_distance
 from fairdhc.capacity import SCENARIOS, Settings
 from fairdhc.capacity.demand import Demand, capacity_at
 from fairdhc.exhibits import Context
+from fairdhc.exhibits.binding import binding_counts
 from fairdhc.exhibits.plan import plan_exhibits
 from fairdhc.grid import builtin_feeder
 from fairdhc.options.all_export import all_export
 from fairdhc.plots.network import layout_of
 from fairdhc.plots.render import drawn
+from fairdhc.readers.feeders import read_feeder
 from fairdhc.readers.feeders.opendss import from_script
 from fairdhc.report.page import write_report
 from fairdhc.report.plan import PHASE_FIGURES, ReportPlan
+from fairdhc.report.sections.answer import binding_places
 from fairdhc.report.sections.guarantee import guarantee
 from fairdhc.report.study import Study
 from fairdhc.store import open_cube, write_feeder, write_netcdf
@@ -191,6 +194,19 @@ def test_figure_26_shows_the_cube_by_phase(folder):
     assert sum(bar.get_width() for bar in binding.patches) == pytest.approx(100)
 
 
+def test_steps_at_the_caps_count_although_they_name_no_place():
+    limit = ["rating", "max_export"]
+    summary = xr.Dataset(
+        {
+            "binding_steps": (("limit", "bus"), [[0, 3], [5, 2]]),
+            "binding_place_steps": (("limit", "place"), [[3], [0]]),
+        },
+        {"limit": limit, "bus": ["a", "b"], "place": ["Line.x, phase 2"]},
+    )
+    words = binding_places(binding_counts(summary), 10)
+    assert words == "cap on export (70%); rating of Line.x, phase 2 (30%)"
+
+
 def test_figure_27_shows_larger_limits_that_overshoot(folder):
     with drawn("fig27_all_export", context(folder, "fig27_all_export")) as (figure, _):
         totals, volts, _ = figure.axes
@@ -247,8 +263,6 @@ def test_the_page_speaks_of_three_phases(folder):
     ],
 )
 def test_the_guarantee_names_what_it_assumes(folder, settings, said, unsaid):
-    from fairdhc.readers.feeders import read_feeder
-
     study = Study(folder, ReportPlan(**PLAN, own_feeder=True, three_phase=True))
     vars(study)["feeder"] = read_feeder("ieee37_unbalanced", model="three-phase")
     study.dataset("sweeps/guarantee.nc").attrs["settings"] = json.dumps(settings)

@@ -59,19 +59,27 @@ def phase_voltages(
 
     if settings.limits_at == "meter":
         _, demand = split_at_meters(feeder, nodes, demand)
-    shared = dict(demand.generation, nodes=nodes, q_per_p=q_per_p, controls=settings.controls)
+    sides = [_SIDE.get(own, 3) for own in node_phases(feeder, nodes)]
+    _, side = np.unique(sides, return_inverse=True)
+    exporting = np.array(list(itertools.product([True, False], repeat=side.max() + 1)))[:, side]
 
-    def voltages(der_mw: Floats) -> Floats:
-        flow = phase_flow(feeder, demand.mw, demand.mvar, der_mw=der_mw, **shared)
-        volts = np.pad(flow.volts, ((0, 0), (0, 1)))  # the last is ground
-        pu = np.abs(volts[:, one] - volts[:, other]) / base_v
-        return spans(pu, pu)
+    def voltages(step: int) -> Floats:
+        """(point, port): the corners, all-export first, and last the load alone."""
+        own, (low, high) = demand.at([step]), (limit[step] for limit in box_mw)
+        volts = phase_flow(
+            feeder,
+            own.mw,
+            own.mvar,
+            **own.generation,
+            nodes=nodes,
+            der_mw=np.vstack([np.where(exporting, high, low), 0 * high]),
+            q_per_p=None if q_per_p is None else q_per_p[step],
+            controls=settings.controls,
+        ).volts
+        volts = np.pad(volts, ((0, 0), (0, 1)))  # the last is ground
+        return np.asarray(np.abs(volts[:, one] - volts[:, other]) / base_v)
 
-    _, side = np.unique(
-        [_SIDE.get(own, 3) for own in node_phases(feeder, nodes)], return_inverse=True
-    )
-    signs = itertools.product([True, False], repeat=side.max() + 1)
-    corners = np.array([voltages(np.where(np.array(up)[side], *box_mw[::-1])) for up in signs])
-    mixed = np.column_stack([np.fmin.reduce(corners[..., 0]), np.fmax.reduce(corners[..., 1])])
+    pu = np.array([voltages(step) for step in range(len(demand.mw))])
+    base, all_export, mixed = (spans(part, part) for part in (pu[:, -1], pu[:, 0], pu[:, :-1]))
     limits = np.array([feeder.voltage_limits_pu(bus) for bus in buses.values()]).T
-    return PhaseVoltages(groups, voltages(0 * box_mw[0]), corners[0], mixed, spans(*limits))
+    return PhaseVoltages(groups, base, all_export, mixed, spans(*limits))

@@ -48,7 +48,7 @@ def draw(figure: Figure, context: Context) -> str:
         return f"from {' to '.join(number(factor * end, decimals) for end in ends)} {unit}"
 
     return (
-        "What it costs to keep the limits safe for every demand in a band, as the study's band is "
+        "What it costs to make the limits allow for every demand in a band, as the study's band is "
         f"scaled. {scope(data.attrs)} Under {label}, the study's band of ±{width:.3g}% takes the "
         f"mean export limit {step('mean_export')}, the mean import limit "
         f"{step('mean_import')}, the static capacity {step('static_capacity')} and the net "

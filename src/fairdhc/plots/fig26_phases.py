@@ -13,6 +13,7 @@ from fairdhc.analysis.phase_voltages import PhaseVoltages, phase_voltages
 from fairdhc.analysis.phases import Phases, in_order, node_phases, phase_label, port_phases
 from fairdhc.analysis.topology import nearest_first
 from fairdhc.exhibits import Context, Spec
+from fairdhc.exhibits.binding import CAP, binding_counts
 from fairdhc.exhibits.words import PLACE_WORDS, coverage, power_unit
 from fairdhc.grid import PhaseFeeder
 from fairdhc.plots.axes import short, wide_kw_scale
@@ -34,7 +35,8 @@ SPEC = Spec(
 )
 
 _STEPS, _PLACES = 12, 6
-_KINDS = {"rating": "Rating of", "max_export": "Cap at", "reversal": "Reverse flow in"}
+_AT_METER = " As the limits are at the meter, “load alone” leaves out the DERs' own customers."
+_KINDS = {"rating": "Rating of", CAP: "The cap on export", "reversal": "Reverse flow in"}
 
 
 def draw(figure: Figure, context: Context) -> str:
@@ -52,6 +54,8 @@ def draw(figure: Figure, context: Context) -> str:
         "the lowest demand to the highest. In a mixed corner, the DERs of each phase all export "
         "or all import in full; other points within the limits can go further. (c) The limit that "
         f"holds export back most, in the colour of its phase. {PLACE_WORDS}"
+        + _AT_METER
+        * ("own_demand" in context.data["cube"])
     )
 
 
@@ -121,6 +125,10 @@ def _voltages(axes: Axes, context: Context) -> int:
             (0.2, found.mixed, "#332288", "Mixed corners"),
         )
     ]
+    for bars in handles:  # so that a narrow range still shows
+        axes.plot(
+            *np.vstack(bars.get_segments()).T, "_", color=bars.get_edgecolor()[0], ms=7, mew=0.8
+        )
     for end in found.limits.T:
         limit = axes.hlines(end, x - 0.5, x + 0.5, "#C1272D", ls="--", lw=0.9, label="Limits")
     axes.legend(handles=[*handles, limit], loc="center left", bbox_to_anchor=(1, 0.5))
@@ -133,7 +141,7 @@ def _voltages(axes: Axes, context: Context) -> int:
 
 
 def _binding(axes: Axes, feeder: PhaseFeeder, data: xr.Dataset) -> None:
-    counts = data["binding_place_steps"].transpose("limit", "place").to_series()
+    counts = binding_counts(data).to_series()
     shares = (
         100 * counts[counts > 0].sort_values(ascending=False, kind="stable") / data.attrs["steps"]
     )
@@ -150,7 +158,7 @@ def _binding(axes: Axes, feeder: PhaseFeeder, data: xr.Dataset) -> None:
     axes.set(title="(c) What binds export", xlabel="Share of the steps (%)", xlim=(0, 108))
     axes.grid(False, axis="y")
     if not bars:
-        axes.text(0.5, 0.5, "No limit binds", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, "No limit of the network binds", ha="center", transform=axes.transAxes)
         axes.set_yticks([])
         return
     labels, values, colours = zip(*bars, strict=True)

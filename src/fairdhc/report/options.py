@@ -31,9 +31,15 @@ def option_notes(config: Mapping[str, Any]) -> list[str]:
             f"{mode} reactive power."
         )
     if existing := [mw for mw in config.get("existing_pv", {}).values() if mw]:
+        metered = config.get("feeder", {}).get("limits_at") == "meter"
+        rest = (
+            "its output counts at the meter"
+            if metered
+            else "all limits and sizes are in addition to it"
+        )
         notes.append(
             f"The base case includes {_size(sum(existing))} of existing PV at {len(existing):,} of "
-            "the buses. It is never curtailed, and all limits and sizes are in addition to it."
+            f"the buses. It is never curtailed, and {rest}."
         )
     return notes
 

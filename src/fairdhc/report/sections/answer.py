@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from fairdhc.exhibits.binding import CAP, binding_counts
 from fairdhc.exhibits.finance import profit_words, usd
 from fairdhc.exhibits.words import (
     PLACE_WORDS,
@@ -25,7 +26,7 @@ _PLACES_SHOWN = 3
 _LIMITS = {
     "rating": "rating of the branch to",
     "substation": "substation flow",
-    "max_export": "cap on export at",
+    CAP: "cap on",
     "reversal": "reverse flow through",
 }
 _OBJECTIVES = {
@@ -203,12 +204,12 @@ def _scenarios(study: Study) -> Items:
 
 
 def _binding(study: Study) -> Grid:
-    capacity, steps = study.capacity, "place_steps" if study.plan.three_phase else "steps"
+    capacity, steps = study.capacity, int(study.capacity.attrs["steps"])
     rows = [
         [label]
         + [
-            binding_places(capacity[variable].sel(scenario=name), int(capacity.attrs["steps"]))
-            for variable in (f"binding_{steps}", f"import_binding_{steps}")
+            binding_places(binding_counts(capacity.sel(scenario=name), side), steps)
+            for side in ("binding", "import_binding")
         ]
         for name, label in study.labels.items()
     ]
@@ -233,7 +234,7 @@ def binding_places(counts: xr.DataArray, steps: int) -> str:
 
     places: dict[str, list[str]] = {}
     for (limit, bus), count in zip(ranked.index[:_PLACES_SHOWN], ranked, strict=False):
-        name = "limit" if limit == "substation" else bus
+        name = {"substation": "limit", CAP: "export"}.get(limit, bus)
         places.setdefault(limit, []).append(f"{name} ({share(count)})")
     parts = [f"{words.get(k, f'{k} at')} {', '.join(names)}" for k, names in places.items()]
     if len(rest := ranked.iloc[_PLACES_SHOWN:]):

@@ -84,7 +84,8 @@ def _kept(study: Study) -> str:
         limits.append("the substation's flow limits")
     if math.isfinite(feeder.max_unbalance):
         limits.append(f"a voltage unbalance of at most {percent(feeder.max_unbalance)}")
-    text = f"{', and '.join(limits)}, under the exact three-phase power flow."
+    limits[-1] = "and " * (len(limits) > 1) + limits[-1]
+    text = f"{', '.join(limits)}, under the exact three-phase power flow."
     if (controls := control_words(feeder)) and study.settings.controls == "acting":
         text += (
             f" That holds wherever the feeder's {controls} can come to rest, but not for the "
