@@ -106,7 +106,7 @@ def case_of(
     if not broken.any():
         return replace(case, broken=broken)
     room = np.where(watch.kind == VOLTAGE, 1, 2) * (_UNCERTAIN if uncertain else _ROUNDING)
-    relaxed = worst + room[:, np.newaxis] + _allowed(watch, existing)
+    relaxed = np.maximum(worst, -2) + room[:, np.newaxis] + _allowed(watch, existing)
     frame = np.where(broken.any(axis=1), turned, watch.frame)
     limit = np.where(broken, relaxed, watch.limit)
     return replace(case, limit=limit, frame=frame, broken=broken, relaxed=True)

@@ -10,9 +10,10 @@ with `d` the distances between their parameters and `ρ` all that is not linear 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
@@ -150,7 +151,8 @@ class Enclosure:
             self.feedback[steering.slots] = np.abs(self._gain)
             self.feedback[np.ix_(steering.slots, steering.sensed)] = np.abs(steering.inverse)
         self.direct = sizes(self.slopes)
-        self.closed = self._close()
+        with np.errstate(invalid="ignore", divide="ignore"):
+            self.closed = self._close()
 
     def _spread(self, rows: Complexes) -> Complexes:
         width = len(self.half) + len(self.box.banded)
@@ -212,6 +214,34 @@ class Enclosure:
         """For each port, at most how far the size of its voltage is from the centre's."""
         more = self.needed - self.direct @ self.half + self.turn * self.needed / 2
         return np.minimum(np.abs(self.along) @ self.half + more, self.needed)
+
+    @cached_property
+    def _factors(self) -> Any:
+        """Those of `I - feedback lipschitz`, transposed, if that shrinks the discs; else None."""
+        loop = self.through(self.feedback)
+        if not (loop @ self.radius < self.radius).all():
+            return None
+        loop *= -1
+        loop.flat[:: len(loop) + 1] += 1
+        return lapack.dgetrf(loop.T, overwrite_a=True)[:2]
+
+    def looped(self, rows: Floats, *, forward: bool = False) -> Floats:
+        """Weights on `|Δz|`, or with `forward` values of it, with all that the feedback adds."""
+        if self._factors is None:
+            return np.full(rows.shape, np.nan)
+        return np.asarray(lapack.dgetrs(*self._factors, rows.T, trans=int(forward))[0].T)
+
+    def carried(self, weights: Floats) -> Floats:
+        """Turn (row, port) weights on `ρ` into weights on the parameters' distances."""
+        column, count = self.column[self.terms.amount], len(self.half)
+        width, spread = count + len(self.box.banded), self.variation[6] + 0j
+        return _by_column(weights + 0j, self.terms.port, column, spread, width).real[:, :count]
+
+    @cached_property
+    def reach(self) -> Floats:
+        """(port, parameter): between two states, `|Δz| ≤ reach d`, but for jumps and errors."""
+        direct = self.direct + self.carried(self.feedback)
+        return np.ascontiguousarray(self.looped(direct.T, forward=True).T)
 
     def through(self, weights: Floats) -> Floats:
         """Turn (row, port) weights on `ρ` into weights on `|Δz|`."""

@@ -16,6 +16,7 @@ from fairdhc.capacity.three_phase.allocate import NOTHING_MW, Aim, Allocation, a
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.corners import Bounds, Corners
 from fairdhc.capacity.three_phase.enclosure import Enclosure
+from fairdhc.capacity.three_phase.narrow import added
 from fairdhc.capacity.three_phase.screen import near_rows
 from fairdhc.capacity.three_phase.watch import SLOTS
 from fairdhc.grid.feeder import Floats
@@ -124,7 +125,7 @@ class Side:
             )
             pool, plan = self._allocated(pool, cap)
             for candidate in (aim.fair(np.minimum(plan.size, outer)), size):
-                safe = candidate * self._multiple(proof, candidate)
+                safe = self._proven(proof, candidate)
                 best = safe if aim.worth(safe) > aim.worth(best) or not best.any() else best
             if aim.worth(best) >= (1 - _GOOD_ENOUGH) * aim.worth(plan.size):
                 break
@@ -132,9 +133,17 @@ class Side:
         best[best < NOTHING_MW] = 0.0
         return self._result(aim.fair(best), pool, plan, proof)
 
-    def _multiple(self, proof: Proof, size: Floats) -> float:
-        tables = proof.corner, proof.middle, proof.doubt
-        return _largest_multiple(proof.excess, *tables, self._floor, size)
+    def _proven(self, proof: Proof, size: Floats) -> Floats:
+        """The sizes, scaled down until the proof holds. Those at their caps stay, if they can."""
+        bound = proof.excess, proof.corner, proof.middle, proof.doubt
+        safe = size * _largest_multiple(*bound, self._floor, size)
+        if (capped := np.where(size >= self._cap, size, 0.0)).any():
+            rest = size - capped
+            if multiple := _largest_multiple(*bound, self._floor + capped, rest):
+                other = self._aim.fair(capped + multiple * rest)
+                if self._aim.worth(other) >= (1 - _GOOD_ENOUGH) * self._aim.worth(safe):
+                    return other
+        return safe
 
     def _enclose(self, size: Floats) -> tuple[Enclosure | None, slice]:
         """The discs with these sizes, and where the sizes are among their parameters."""
@@ -174,8 +183,8 @@ class Side:
         limit = self._case.limit.flat[found.rows]
         excess = found.base - limit
         if len(discs.half) > self._nodes:
-            added = _added(found.corner, found.middle, found.doubt, discs.low, discs.high)
-            excess += added[:, : own.start].sum(axis=1) + added[:, own.stop :].sum(axis=1)
+            more = added(found.corner, found.middle, found.doubt, discs.low, discs.high)
+            excess += more[:, : own.start].sum(axis=1) + more[:, own.stop :].sum(axis=1)
         tables = (np.ascontiguousarray(table[:, own]) for table in found[4:8])
         return Proof(found.rows, found.direction, excess, found.attained - limit, *tables)  # type: ignore[arg-type]
 
@@ -183,8 +192,8 @@ class Side:
         """The rows that agree with the proof at these sizes."""
         slope, most = proof.slope.real, proof.middle + proof.doubt
         slopes = np.where(slope > 0, slope, np.maximum(most, 0))
-        added = _added(proof.corner, proof.middle, proof.doubt, 0 * size, self._floor + size)
-        excess = proof.excess + added.sum(axis=1)
+        more = added(proof.corner, proof.middle, proof.doubt, 0 * size, self._floor + size)
+        excess = proof.excess + more.sum(axis=1)
         # What is in doubt grows faster than the box, with every node that widens the discs.
         weighed = np.maximum(proof.doubt @ size, 1e-300)
         steeper = 2 * np.clip(excess - proof.attained, 0, weighed) / weighed
@@ -244,23 +253,9 @@ class Side:
             priced = plan.price[first:] > 1e-4 * plan.price.max()
             reactive = worth[priced, np.newaxis] * proof.slope[priced]
             corner = proof.corner.max(axis=0, initial=0)
-            added = _added(proof.corner, proof.middle, proof.doubt, 0 * size, corner).sum(axis=1)
-            cost = float(
-                np.clip(worth @ (proof.excess + added - proof.attained), 0, 1) * size.sum()
-            )
+            more = added(proof.corner, proof.middle, proof.doubt, 0 * size, corner).sum(axis=1)
+            cost = float(np.clip(worth @ (proof.excess + more - proof.attained), 0, 1) * size.sum())
         return Grown(size, pool, plan.price, cost, reactive)
-
-
-@compiled
-def _added(corner: Floats, middle: Floats, doubt: Floats, low: Floats, high: Floats) -> Floats:
-    """The most that each (row, parameter) can add to the value at the corner."""
-    added = np.empty(corner.shape)
-    for i in range(corner.shape[0]):
-        for j in range(corner.shape[1]):
-            down, up = low[j] - corner[i, j], high[j] - corner[i, j]
-            m, d = middle[i, j], doubt[i, j]
-            added[i, j] = max(m * down + d * abs(down), m * up + d * abs(up))
-    return added
 
 
 @compiled

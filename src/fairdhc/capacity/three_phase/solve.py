@@ -23,7 +23,7 @@ from fairdhc.errors import InputError
 from fairdhc.grid import PhaseFeeder
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.flow import amounts_of
-from fairdhc.grid.three_phase.ports import Ports
+from fairdhc.grid.three_phase.ports import Ports, ports_of
 from fairdhc.grid.three_phase.settle import taps_of
 from fairdhc.notes import existing_note, first_of_each, limit_name, short_import_note
 
@@ -46,7 +46,7 @@ def phase_capacity(
 ) -> Envelope:
     """`hosting_capacity` on three phases, where demand has a column for each of `feeder.loads`.
 
-    Every step starts from the answer at a typical demand: `weight_demand_mw` if that is one step,
+    Every step starts from the answer at a typical demand: `weight_demand_mw` if that is (load,),
     and else the feeder's own. So no step depends on another.
 
     Args:
@@ -67,7 +67,7 @@ def phase_capacity(
         behind = amounts_of(ports, weight_demand_mw)[:, ports.load_mw]
         if len(behind) not in (1, len(amounts)):
             raise InputError(f"weight_demand_mw must have one step, or the demand's {len(amounts)}")
-        if len(behind) == 1 and (nominal := typical[ports.load_mw].sum()) > 0:
+        if np.ndim(weight_demand_mw) == 1 and (nominal := typical[ports.load_mw].sum()) > 0:
             typical[ports.load_mvar] *= behind.sum() / nominal
             typical[ports.load_mw] = behind[0]
     low, high = _range(ports, amounts, band)
@@ -79,7 +79,7 @@ def phase_capacity(
 
 @lru_cache(maxsize=1)
 def _watch_of(feeder: PhaseFeeder, nodes: tuple[str, ...], acting: bool) -> Watch:
-    return Watch(Ports(feeder, nodes), acting=acting)
+    return Watch(ports_of(feeder, nodes), acting=acting)
 
 
 def _range(ports: Ports, amounts: Floats, band: DemandBand | None) -> tuple[Floats, Floats]:

@@ -39,6 +39,9 @@ def solve_step(
         even = Aim(True, np.full(nodes, 1 / nodes), aim.share, 1.0)
         wanted = np.minimum(reach, settings.min_import_mw)
         imported, start = Side(case, high, ports.imports, even, wanted).grow(), None
+        # Import that sat right on a limit would leave no room to prove any export.
+        short = imported.size < settings.min_import_mw
+        imported = imported._replace(size=imported.size * np.where(short, 0.99, 1))
         high[ports.imports] = imported.size
 
     def export_at(ratio: Floats, start: Pool | None) -> Grown:
@@ -67,7 +70,7 @@ def solve_step(
 
     case = replace(case, terms=ports.terms_with(ratio)) if ratio.any() else case
     capped = bool((export.size >= cap).all())
-    high[ports.exports] = export.size * (1 if capped else 1 - _YIELDED)
+    high[ports.exports] = aim.fair(export.size * np.where(export.size >= cap, 1, 1 - _YIELDED))
     worthwhile = 0.0 if capped else _WON * _YIELDED * float(export.size.sum())
     more = Side(case, high, ports.imports, aim, reach).grow(worthwhile=worthwhile)
     if more.size.sum() > worthwhile:

@@ -23,7 +23,7 @@ from fairdhc.errors import InputError
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.nodal import nodal_of
-from fairdhc.grid.three_phase.parts import CONSTANT_POWER, Complexes, Curve, Port
+from fairdhc.grid.three_phase.parts import CONSTANT_POWER, Coil, Complexes, Curve, Port
 from fairdhc.grid.three_phase.terms import CONSTANT, LINEAR, Terms
 
 MAX_PORTS = 6000
@@ -35,6 +35,9 @@ Reading = list[tuple[int, complex]]
 class Ports:
     """The ports of a feeder with DERs at `nodes`.
 
+    With `alike`, the three phases of everything are taken to differ only by a rotation, and share
+    one port. See `ports_of`.
+
     Attributes:
         watched: The first ports: those of the loads, generators and DERs.
         load_mw, load_mvar, generator_mw, generator_mvar, exports, imports, closed, taps: Where
@@ -43,7 +46,10 @@ class Ports:
         sensed, tap_slots: Each regulator's two slots.
     """
 
-    def __init__(self, feeder: PhaseFeeder, nodes: Sequence[str] = ()) -> None:
+    def __init__(
+        self, feeder: PhaseFeeder, nodes: Sequence[str] = (), *, alike: bool = False
+    ) -> None:
+        self._alike, self._twins = alike, list[Reading]()
         self.feeder, self.nodal = feeder, nodal_of(feeder)
         self.wirings = [feeder.wiring(node) for node in nodes]
         counts = [len(feeder.loads)] * 2 + [len(feeder.generators)] * 2 + [len(nodes)] * 2
@@ -57,10 +63,10 @@ class Ports:
         self._injections: list[Reading] = []
         self._terms: list[tuple[int, int, complex, int]] = []
         self._curves: dict[tuple[Curve, float], int] = {}
-        self._known: dict[Port, int] = {}
+        self._known: dict[tuple[Port, ...], int] = {}
         self._drawn: dict[int, list[tuple[int, Complexes]]] = {}
         self._add_devices()
-        self.watched = tuple(self._known)
+        self.watched = tuple(group[0] for group in self._known)
         self._add_controls()
         self.size = len(self._outputs)
         if self.size > MAX_PORTS:
@@ -91,14 +97,37 @@ class Ports:
         taps = [(ground + k, -scale * d[conductor]) for k, d in self._drawn.get(element, ())]
         return [(node % ground, value) for node, value in zip(part.nodes, row, strict=True)] + taps
 
-    def _port(self, port: Port) -> int:
-        port = (max(port), min(port))
-        if port not in self._known:
-            base = self.feeder.port_base_v(port)
-            self._known[port] = self._add(
-                self.across(port, 1 / base), self.across(port, 1e6 / base)
-            )
-        return self._known[port]
+    def _groups(self, ports: Sequence[Port]) -> list[tuple[Port, ...]]:
+        """The pairs of nodes that make up each port."""
+        pairs = [(max(port), min(port)) for port in ports]
+        return [tuple(sorted(pairs))] if self._alike else [(pair,) for pair in pairs]
+
+    def _turns(self, group: Sequence[Port]) -> list[complex]:
+        """The direction of each pair's saved voltage, from the first's."""
+        volts = np.append(self.feeder.volts, 0)
+        angles = np.angle([volts[one] - volts[other] for one, other in group])
+        return np.exp(1j * np.pi / 3 * np.round((angles - angles[0]) * 3 / np.pi)).tolist()
+
+    def _new_port(self, group: Sequence[Port]) -> int:
+        base, injection = self.feeder.port_base_v(group[0]), []
+        output = self.across(group[0], 1 / base)
+        for port, turn in zip(group, self._turns(group) if self._alike else [1], strict=True):
+            injection += self.across(port, 1e6 / base * turn)
+            self._twins.append(output + self.across(port, -1 / base / turn))
+        return self._add(output, injection)
+
+    def _ports(self, ports: Sequence[Port]) -> list[int]:
+        for group in self._groups(ports):
+            if group not in self._known:
+                self._known[group] = self._new_port(group)
+        return [self._known[group] for group in self._groups(ports)]
+
+    def symmetric(self) -> bool:
+        """Whether the pairs that share a port keep the same voltage, whatever the ports inject."""
+        x = np.exp(6j * np.random.default_rng(0).random((2, self.size)))
+        x *= 0.2 / np.abs(x @ self.matrix.T).max()
+        state = np.hstack([self.volts(x), x])
+        return bool(np.abs(self.as_matrix(self._twins) @ state.T).max() < 1e-7)
 
     def _add_devices(self) -> None:
         feeder = self.feeder
@@ -108,14 +137,14 @@ class Ports:
         ):
             for i, device in enumerate(devices):
                 share = sign / len(device.ports)
-                for port in device.ports:
-                    k, ratio = self._port(port), feeder.port_base_v(port) / device.rated_v
+                for port, k in zip(device.ports, self._ports(device.ports), strict=False):
+                    ratio = feeder.port_base_v(port) / device.rated_v
                     self._terms += [
                         (k, mw.start + i, share, self._curve(device.mw_curve, ratio)),
                         (k, mvar.start + i, -1j * share, self._curve(device.mvar_curve, ratio)),
                     ]
         for i, wiring in enumerate(self.wirings):
-            for k in map(self._port, wiring.ports):
+            for k in self._ports(wiring.ports):
                 self._terms += [
                     (k, self.exports.start + i, 1 / len(wiring.ports), CONSTANT),
                     (k, self.imports.start + i, -1 / len(wiring.ports), CONSTANT),
@@ -127,29 +156,17 @@ class Ports:
         return self._curves.setdefault((curve, ratio), len(self._curves))
 
     def _add_controls(self) -> None:
-        feeder, ground = self.feeder, self.nodal.size + 1
+        feeder = self.feeder
         for i, capacitor in enumerate(feeder.capacitors):
-            for port in capacitor.ports:
-                base = feeder.port_base_v(port)
-                k = self._add(self.across(port, 1 / base), self.across(port, 1e6 / base))
+            for group in self._groups(capacitor.ports):
+                base, k = feeder.port_base_v(group[0]), self._new_port(group)
                 weight = -1j * capacitor.siemens * base**2 / 1e6
                 self._terms.append((k, self.closed.start + i, weight, LINEAR))
         self.coils: list[list[int]] = [[] for _ in feeder.regulators]
         for i, regulator in enumerate(feeder.regulators):
-            nodes = [node % ground for node in feeder.elements[regulator.element].nodes]
-            for coil in regulator.coils:
-                base = feeder.port_base_v(coil.port)
-                ends = np.zeros(len(nodes), complex)
-                for node, value in self.across(coil.port, 1e6 / base):
-                    ends[nodes.index(node)] += value
-                series = list(zip(nodes, base * coil.row, strict=True))
-                k = self._add(self.across(coil.port, 1 / base), series)
-                own = [(ground + k, -coil.own * base**2 / 1e6)]
-                self._add(
-                    [(n, y / 1e6) for n, y in series] + own, self.across(coil.port, 1e6 / base)
-                )
-                drawn = self._drawn.setdefault(regulator.element, [])
-                drawn += [(k, base * coil.row), (k + 1, ends)]
+            coils = regulator.coils
+            for group in [coils] if self._alike else [(coil,) for coil in coils]:
+                k = self._add_coils(regulator.element, group)
                 self._terms += [(k + j, self.taps.start + i, 1, LINEAR) for j in (0, 1)]
                 self.coils[i].append(k)
         sensed = []
@@ -161,6 +178,25 @@ class Ports:
             sensed.append(self._add(reading, []))
         self.sensed = np.array(sensed, dtype=np.int64)
         self.tap_slots = np.array([self._add([], []) for _ in sensed], dtype=np.int64)
+
+    def _add_coils(self, element: int, coils: Sequence[Coil]) -> int:
+        """The port of a coil's voltage and, after it, that of its current."""
+        ground, first = self.nodal.size + 1, coils[0]
+        nodes = [node % ground for node in self.feeder.elements[element].nodes]
+        base, k = self.feeder.port_base_v(first.port), len(self._outputs)
+        series, shunt = np.zeros((2, len(nodes)), complex)
+        for coil, turn in zip(coils, self._turns([coil.port for coil in coils]), strict=True):
+            series += base * turn * coil.row
+            for node, value in self.across(coil.port, 1e6 / base * turn):
+                shunt[nodes.index(node)] += value
+        current = [
+            *zip(nodes, base / 1e6 * first.row, strict=True),
+            (ground + k, -first.own * base**2 / 1e6),
+        ]
+        self._add(self.across(first.port, 1 / base), list(zip(nodes, series, strict=True)))
+        self._add(current, list(zip(nodes, shunt, strict=True)))
+        self._drawn.setdefault(element, []).extend([(k, series), (k + 1, shunt)])
+        return k
 
     def _table(self) -> Terms:
         longest = max((len(curve) for curve, _ in self._curves), default=0)
@@ -240,3 +276,16 @@ class Ports:
     def sizes(self) -> Floats:
         """`|M|`."""
         return np.abs(self.matrix)
+
+
+def ports_of(feeder: PhaseFeeder, nodes: Sequence[str]) -> Ports:
+    """The fewest ports that describe the feeder exactly.
+
+    Where the network and all on it are balanced, so is every state. One phase then stands for all
+    three, and a proof need not allow for currents in the neutral that cannot arise.
+    """
+    parts = (*feeder.loads, *feeder.generators, *feeder.capacitors, *map(feeder.wiring, nodes))
+    counts = {len(part.ports) for part in parts} | {len(r.coils) for r in feeder.regulators}
+    if counts == {3} and (ports := Ports(feeder, nodes, alike=True)).symmetric():
+        return ports
+    return Ports(feeder, nodes)
