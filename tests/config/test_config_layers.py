@@ -138,6 +138,8 @@ def test_chunks_grow_with_the_work():
     assert chunk_count(load(engine="scs"), buses=36) > 20
     assert chunk_count(load(read_yaml(CONFIG / "test.yaml")), buses=1200) == 1
     assert chunk_count(load(chunks=7), buses=36) == 7
+    assert chunk_count(load(step_minutes=30), buses=907, customers=55) == 1
+    assert 10 <= chunk_count(load(step_minutes=30), buses=1300, customers=321) <= 30
 
 
 @pytest.mark.parametrize(("steps", "chunks"), [(10, 3), (2, 5), (53_001, 7), (4, 1)])

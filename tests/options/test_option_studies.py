@@ -10,11 +10,14 @@ from fairdhc.analysis import Region
 from fairdhc.capacity import SCENARIOS, DemandBand, Settings
 from fairdhc.exhibits.plan import is_on
 from fairdhc.grid import Branch, Bus, build_feeder, builtin_feeder
+from fairdhc.options.flows import flow_with
 from fairdhc.options.forecast import forecast_breaks, week_later
 from fairdhc.options.sample import at_steps, thinned_steps
 from fairdhc.options.value import band_value, reactive_value
 from fairdhc.options.variants import Demand, band_variants, reactive_variants
+from fairdhc.readers.feeders import read_feeder
 from fairdhc.series import Axis
+from street import SCRIPT, write_street
 
 R, X = 0.05, 0.04
 LINE = build_feeder(
@@ -157,3 +160,20 @@ def test_thinning_keeps_the_lowest_demand_and_the_mean():
     assert thinned_steps(demand, 10**6).tolist() == list(range(100_000))
     taken = at_steps(demand.to_dataset(name="demand"), steps[::-1])
     np.testing.assert_array_equal(taken["demand"], demand[steps[::-1]])
+
+
+def test_losses_and_voltages_on_three_phases_are_those_of_opendss(tmp_path):
+    import opendssdirect
+
+    feeder = read_feeder(write_street(tmp_path), model="three-phase")
+    demand = Demand(
+        mw=np.tile(feeder.customer_mw, (2, 1)), mvar=np.tile(feeder.customer_mvar, (2, 1))
+    )
+    ratios = np.array([[0.0], [-0.25]])
+    flow = flow_with(feeder, ["h1"], demand, 0.008, ratios)
+    engine = opendssdirect.NewContext()
+    for step, kvar in enumerate(8 * ratios[:, 0]):
+        der = f"New Generator.der bus1=end.1 phases=1 kv=0.23 kw=8 kvar={kvar} vmaxpu=2"
+        engine.Commands(f"Clear\n{SCRIPT}{der}\nSet tolerance=1e-10\nSolve")
+        assert flow.loss_mw[step] == pytest.approx(engine.Circuit.Losses()[0] / 1e6, rel=1e-5)
+        assert flow.voltage_pu[step].max() == pytest.approx(max(engine.Circuit.AllBusMagPu()))

@@ -28,7 +28,8 @@ def summarise(case, cube):
     sample = read_demand(demand, steps, factors[case], weights=params.weights, band=band)
     scenario, settings = Scenario(name, **scenarios[name]), Settings(**params.method)
     found = compare(cube.isel(time=steps), sample, feeder, scenario, settings)
-    log.info("Compared %s demand, scenario %s", case, name)
+    slow = {"progress": True} if isinstance(feeder, PhaseFeeder) else {}
+    log.info("Compared %s demand, scenario %s", case, name, extra=slow)
     return guarantee_cost(cube).merge(found)
 
 

@@ -63,22 +63,29 @@ def _on_phases(
     from fairdhc.grid.three_phase.nodal import nodal_of
 
     wired: tuple[Any, ...] = (*feeder.loads, *feeder.generators, *map(feeder.wiring, nodes))
-    bus = {feeder.port_name(port): each.bus for each in wired for port in each.ports}
+    ports = [(port[::way], each.bus) for each in wired for port in each.ports for way in (1, -1)]
+    bus = {feeder.port_name(port): at for port, at in ports}
     # The nodal matrix holds the impedance behind each source, and each tap as it was saved.
     tapped = [feeder.elements[i] for i in {regulator.element for regulator in feeder.regulators}]
     apart: list[Any] = [*feeder.sources, *tapped]
-    voltage, loss = [], []
-    for rows in blocks(len(der_mw), len(feeder.nodes) // 8):
-        part = demand.at(rows)
-        ders: dict[str, Any] = {"nodes": nodes, "der_mw": der_mw[rows], "q_per_p": q_per_p[rows]}
-        flow = phase_flow(feeder, part.mw, part.mvar, **part.generation, **ders, controls=controls)
-        watts = _absorbed(nodal_of(feeder).matrix, flow.volts)
-        grounded = np.pad(flow.volts, ((0, 0), (0, 1)))
-        watts -= sum(_absorbed(s.admittance, grounded[:, list(s.nodes)]) for s in apart)
-        voltage.append(flow.voltage_pu)
-        loss.append(watts / 1e6)
+    voltage, loss = np.empty((len(der_mw), 0)), np.empty(len(der_mw))
+    ratios, group = np.unique(q_per_p, axis=0, return_inverse=True)
+    for i, ratio in enumerate(ratios):  # one power flow has one ratio for each DER
+        steps = np.flatnonzero(group.ravel() == i)
+        for rows in (steps[block] for block in blocks(len(steps), len(feeder.nodes) // 8)):
+            part = demand.at(rows)
+            ders: dict[str, Any] = {"nodes": nodes, "der_mw": der_mw[rows], "q_per_p": ratio}
+            flow = phase_flow(
+                feeder, part.mw, part.mvar, **part.generation, **ders, controls=controls
+            )
+            grounded = np.pad(flow.volts, ((0, 0), (0, 1)))
+            watts = _absorbed(nodal_of(feeder).matrix, flow.volts)
+            watts -= sum(_absorbed(s.admittance, grounded[:, list(s.nodes)]) for s in apart)
+            if not voltage.size:
+                voltage = np.empty((len(der_mw), len(flow.ports)))
+            voltage[rows], loss[rows] = flow.voltage_pu, watts / 1e6
     low, high = np.transpose([feeder.voltage_limits_pu(bus[port]) for port in flow.ports])
-    return Flow(np.concatenate(voltage), low, high, np.concatenate(loss))
+    return Flow(voltage, low, high, loss)
 
 
 def _absorbed(admittance: Any, volts: NDArray[np.complex128]) -> Floats:

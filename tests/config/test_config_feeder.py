@@ -1,0 +1,55 @@
+"""What planning learns of the feeder, and what the key `feeder` makes of it."""
+
+import pytest
+
+from fairdhc.config import feeder as module
+from fairdhc.config import load_config, load_schema, read_yaml, workflow_folder
+from fairdhc.config.feeder import Outline, outline, study_feeder
+from fairdhc.config.sources import phase_profiles
+from fairdhc.errors import InputError
+from street import SCRIPT, write_street
+
+CONFIG = workflow_folder() / "config"
+SCHEMA = load_schema(CONFIG / "schema")
+
+
+def load(layer):
+    return load_config(read_yaml(CONFIG / "config.yaml"), layer, schema=SCHEMA)
+
+
+def test_planning_reads_a_feeder_once_until_it_changes(tmp_path, monkeypatch):
+    path, reads, read = write_street(tmp_path), [], module.read_feeder
+    monkeypatch.setattr(module, "read_feeder", lambda *a, **k: reads.append(a) or read(*a, **k))
+
+    def planned(**keys):
+        keys = load({"feeder": {"source": str(path), **keys}})["feeder"]
+        return outline(keys, [path], cache=tmp_path / "cache", code="")
+
+    assert not planned(model="balanced").three_phase
+    assert planned() == planned() == Outline(True, buses=3, customers=4)
+    assert len(reads) == 1
+    path.write_text("".join(line for line in SCRIPT.splitlines(True) if "bus1=end." not in line))
+    assert not planned().three_phase
+
+
+def test_volts_and_the_load_factor_on_a_balanced_feeder(tmp_path):
+    keys = {"source": str(write_street(tmp_path)), "model": "balanced", "load_factor": 0.5}
+    feeder, _ = study_feeder(load({"feeder": keys | {"vmax": "253V", "vmin": 0.9}})["feeder"], {})
+    end = feeder.index("end")
+    assert feeder.vmax_pu[end] == pytest.approx(253 * 3**0.5 / 400)
+    assert feeder.vmin_pu[end] == 0.9
+    assert feeder.load_mw[feeder.index("mid")] == pytest.approx(0.005, rel=1e-3)
+
+
+def test_existing_pv_at_an_unknown_place_names_its_key(tmp_path):
+    keys = load({"feeder": str(write_street(tmp_path))})["feeder"]
+    with pytest.raises(InputError, match=r"'existing_pv'.*no bus or customer named 'h9'"):
+        study_feeder(keys, {"h9": 0.003})
+
+
+@pytest.mark.parametrize(
+    ("layer", "peak"),
+    [({}, 1), ({"demand_profiles": {"gain": 1}}, None), ({"demand": "mine.csv"}, None)],
+)
+def test_only_the_untouched_stand_in_is_scaled_to_the_feeders_load(layer, peak):
+    assert phase_profiles(load(layer), [layer]).get("peak") == peak
