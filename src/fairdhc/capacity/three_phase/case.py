@@ -14,23 +14,21 @@ from fairdhc.capacity.three_phase.enclosure import Enclosure
 from fairdhc.capacity.three_phase.screen import near_rows
 from fairdhc.capacity.three_phase.watch import (
     CURRENT,
+    FORWARD,
     POWER,
     REVERSAL,
-    SLOTS,
     UNBALANCE,
     VOLTAGE,
     Watch,
 )
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
-from fairdhc.grid.three_phase.settle import settle
+from fairdhc.grid.three_phase.settle import settle, solve_flow, taps_of
 from fairdhc.grid.three_phase.terms import Terms
 
 _ROUNDING = 2e-7
 _UNCERTAIN = 0.98e-4
 """The room, in pu or twice as much of a rating, that a relaxed limit leaves for the proof."""
-_FORWARD = np.array([True, True, False, False, False, True])
-"""The sectors within 90° of a current's frame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +36,8 @@ class Case:
     """Everything about a step that does not depend on the DERs' limits.
 
     Attributes:
+        free: None with the controls held. Else the regulators that may be at any tap, because power
+            flows back through them without DERs and they then leave their band.
         low, high: The amounts' range.
         z, y: The ports' voltages and the watched quantities at the expected demand.
         limit, frame: As in `Watch`, but relaxed where the load alone breaks a limit.
@@ -46,7 +46,7 @@ class Case:
 
     watch: Watch
     terms: Terms
-    acting: bool
+    free: NDArray[np.bool_] | None
     low: Floats
     high: Floats
     z: Complexes
@@ -63,8 +63,8 @@ class Case:
 
     def enclose(self, high: Floats, also: slice, start: Complexes) -> Enclosure | None:
         """The discs of the box up to `high`, with parameters for the amounts `also`."""
-        options = {"also": also, "tolerance": self.tolerance / 10, "acting": self.acting}
-        return enclose(self.watch.ports, self.terms, self.low, high, start, **options)  # type: ignore[arg-type]
+        box = self.watch.ports, self.terms, self.low, high, start
+        return enclose(*box, also=also, tolerance=self.tolerance / 10, free=self.free)
 
 
 def case_of(
@@ -82,24 +82,29 @@ def case_of(
     low[controls] = high[controls] = amounts[controls]
     y = watch.values(x, z)
     worst = watch.measured(y, z)
-    broken = worst > watch.limit
-    case = Case(watch, ports.terms, acting, low, high, z, y, watch.limit, watch.frame, broken)
+    limit, free = watch.limit, np.zeros(len(ports.coils), bool) if acting else None
+    for quantity, coil in watch.coil.items():
+        if free is not None and worst[quantity, 0] > limit[quantity, 0]:
+            limit = np.where(np.arange(len(y))[:, np.newaxis] == quantity, np.inf, limit)
+            free |= [coil in coils for coils in ports.coils]
+    broken = worst > limit
+    case = Case(watch, ports.terms, free, low, high, z, y, limit, watch.frame, broken)
     uncertain = acting or bool((high > low).any())
     if not (uncertain or broken.any()):
         return case
 
     turns = (watch.kind == CURRENT) | (watch.kind == UNBALANCE)
     turned = np.where(turns, np.exp(1j * np.angle(y)), watch.frame)
-    worst[np.ix_(watch.kind == CURRENT, ~_FORWARD)] = -np.inf
+    worst[np.ix_(watch.kind == CURRENT, ~FORWARD)] = -np.inf
     reached = worst.copy()
     if uncertain and not _search(replace(case, frame=turned, relaxed=True), worst, reached):
         return None
     # Each half of a current's circle, or the whole of an unbalance's, is relaxed as one.
-    for kind, slots in ((CURRENT, _FORWARD), (CURRENT, ~_FORWARD), (UNBALANCE, _FORWARD | True)):
+    for kind, slots in ((CURRENT, FORWARD), (CURRENT, ~FORWARD), (UNBALANCE, FORWARD | True)):
         block = np.ix_(watch.kind == kind, slots)
         for values in (worst, reached):
             values[block] = values[block].max(axis=1, keepdims=True)
-    broken = (worst if existing == "ignore" else reached) > watch.limit
+    broken = (worst if existing == "ignore" else reached) > limit
     if existing == "ignore":
         broken[watch.kind == CURRENT] = broken[watch.kind == CURRENT].any(axis=1, keepdims=True)
     broken[watch.kind == REVERSAL] = False
@@ -108,7 +113,7 @@ def case_of(
     room = np.where(watch.kind == VOLTAGE, 1, 2) * (_UNCERTAIN if uncertain else _ROUNDING)
     relaxed = np.maximum(worst, -2) + room[:, np.newaxis] + _allowed(watch, existing)
     frame = np.where(broken.any(axis=1), turned, watch.frame)
-    limit = np.where(broken, relaxed, watch.limit)
+    limit = np.where(broken, relaxed, limit)
     return replace(case, limit=limit, frame=frame, broken=broken, relaxed=True)
 
 
@@ -137,22 +142,22 @@ def _search(case: Case, worst: Floats, reached: Floats) -> bool:
     for near in near_rows(watch, discs, case.limit, case.frame):
         found = corners.bounds(near, case.limit)
         beyond = found.attained > case.limit.flat[found.rows]
-        rows, amounts, value = found.rows[beyond], found.amounts[beyond], found.attained[beyond]
-        if not len(rows):
-            continue
-        if not case.acting:
-            from fairdhc.grid.three_phase.settle import solve_flow
-
-            x, z = solve_flow(ports, case.terms, amounts)
-        else:
-            x, z = settle(ports, case.terms, amounts)
-        for i, row in enumerate(rows):
-            y = watch.values(x[i], z[i])
-            quantity, slot = divmod(row, SLOTS)
-            ahead = (y[quantity] * case.frame[quantity].conjugate()).real > 0
-            if watch.kind[quantity] != CURRENT or ahead == _FORWARD[slot]:
-                exact = watch.measured(y, z[i]).flat[row]
-                reached.flat[row] = max(reached.flat[row], exact)
-                worst.flat[row] = max(worst.flat[row], exact)
-        del value
+        rows, amounts = found.rows[beyond], found.amounts[beyond]
+        states = [(worst, solve_flow(ports, case.terms, amounts))]
+        if case.free is not None:
+            # Whole taps on the far side of the band's edge, from which they step back into it.
+            taps, whole = taps_of(ports), amounts.copy()
+            turns = (taps.turns(amounts[:, ports.taps]) - taps.saved) / taps.step
+            up = (np.abs(states[0][1][1][:, ports.sensed]) > 1) == (taps.sign > 0)
+            turns = taps.saved + taps.step * np.where(up, np.ceil(turns), np.floor(turns))
+            whole[:, ports.taps] = taps.kappa(np.clip(turns, taps.least, taps.most))
+            states.append((reached, settle(ports, case.terms, whole)))
+        for values, (x, z) in states:
+            values.flat[rows] = np.fmax(values.flat[rows], watch.at_rows(rows, case.frame, x, z))
+    if case.free is None:
+        reached[:] = worst
+    # A corner that no control would rest at relaxes nothing: the band's edge is within one tap.
+    step = taps_of(ports).step.max(initial=0) * np.where(watch.kind == VOLTAGE, 1.2, 3)
+    rested = np.clip(worst, reached, reached + step[:, np.newaxis])
+    worst[:] = np.where(reached > case.limit, rested, np.maximum(worst, reached))
     return True

@@ -1,12 +1,45 @@
-"""Enclose a box for every state in which regulators and switched capacitors can rest."""
+"""Enclose a box for every state in which regulators and switched capacitors can rest.
+
+A regulator rests with its sensed voltage in its band, or at an end stop with that voltage outside.
+Either way the sensed voltage lies in some range, which becomes a parameter of the box, and the tap
+follows from it. A capacitor is a parameter from off to on, unless its control cannot rest in both.
+"""
 
 from __future__ import annotations
 
-from fairdhc.capacity.three_phase.enclosure import Box, Enclosure
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.capacity.three_phase.enclosure import Box, Enclosure, Steering
+from fairdhc.errors import InputError
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.ports import Ports
+from fairdhc.grid.three_phase.settle import monitors_of, taps_of, wanted
 from fairdhc.grid.three_phase.terms import Terms
+
+_ROUNDS = 12
+_SPARE = 1e-4
+
+
+def check_controls(ports: Ports) -> None:
+    """Refuse controls that cannot be followed while they act."""
+    feeder, advice = ports.feeder, "Set controls to held to keep it where it rests."
+    for regulator in feeder.regulators:
+        if regulator.unsupported:
+            raise InputError(
+                f"{feeder.name}, {regulator.name}: {regulator.unsupported} is not modelled while "
+                f"it acts. {advice}"
+            )
+    if feeder.regulators:
+        steering = Steering(ports, np.arange(len(feeder.regulators)), ports.z_saved)
+        for i in np.flatnonzero(~(np.abs(steering.inverse).sum(axis=1) < 12))[:1]:
+            raise InputError(
+                f"{feeder.name}, {feeder.regulators[i].name}: the voltage that it senses does not "
+                f"settle its tap, as with regulators in parallel. {advice}"
+            )
 
 
 def enclose(
@@ -18,8 +51,128 @@ def enclose(
     *,
     also: slice,
     tolerance: float,
-    acting: bool,
+    free: NDArray[np.bool_] | None,
 ) -> Enclosure | None:
-    """The discs for the amounts from `low` to `high`, or None if none are found."""
-    discs = Enclosure(ports, terms, Box(low, high), start, also, tolerance)
-    return discs if discs.closed else None
+    """The discs for the amounts from `low` to `high`, or None if none are found.
+
+    If `free` is None the controls are held. Otherwise they act, from their amounts in `low`, and it
+    marks the regulators that may be at any tap.
+    """
+
+    def discs_of(box: Box) -> Enclosure | None:
+        discs = Enclosure(ports, terms, box, start, also, tolerance)
+        return discs if discs.closed else None
+
+    if free is None:
+        return discs_of(Box(low, high))
+    low, high = low.copy(), high.copy()
+    low[ports.closed], high[ports.closed] = 0.0, 1.0
+    found = _regulated(ports, low, high, free, discs_of)
+    for _ in ports.feeder.capacitors:
+        if found is None or not _fix_capacitors(found, low, high):
+            break
+        found = _regulated(ports, low, high, free, discs_of) or found
+    return found
+
+
+def _regulated(
+    ports: Ports,
+    low: Floats,
+    high: Floats,
+    free: NDArray[np.bool_],
+    discs_of: Callable[[Box], Enclosure | None],
+) -> Enclosure | None:
+    """Widen or narrow the regulators' ranges until they hold every resting state."""
+    taps = taps_of(ports)
+    turns = taps.turns(low[ports.taps])
+    # +1 where the regulator seems stuck at the stop that gives the highest voltage, -1 the lowest.
+    stuck = taps.sign * (1 * (turns > taps.most - 1e-9) - (turns < taps.least + 1e-9))
+    least, most = 1 - taps.half_band, 1 + taps.half_band
+    for _ in range(_ROUNDS):
+        banded = (stuck == 0).nonzero()[0]
+        discs = discs_of(Box(low, high, banded, least[banded], most[banded]))
+        if discs is None:
+            return None
+        band_low, band_high = _bands(discs)
+        size, radius = discs.size[ports.sensed], discs.size_radius[ports.sensed]
+        outside = np.where(stuck > 0, size + radius < band_low, size - radius > band_high)
+        if (loose := (stuck != 0) & (free | ~outside)).any():
+            stuck = np.where(loose, 0, stuck)
+            continue
+        if not discs.steering:
+            return discs
+        # The sensed voltages that each end stop can give.
+        place, slots = len(discs.free) + np.arange(len(banded)), discs.steering.slots
+        slope = discs.slopes[slots, place].real
+        rest = (discs.needed[slots] - np.abs(slope) * discs.half[place]) / np.abs(slope)
+        stops = taps.kappa(np.stack([taps.least, taps.most]))[:, banded]
+        ends = size[banded] + (stops - discs.amounts[discs.steering.amounts]) / slope
+        bottom, top = ends.min(axis=0), ends.max(axis=0)
+        band_low, band_high = np.where(free, -np.inf, band_low), np.where(free, np.inf, band_high)
+        need_low = np.minimum(np.maximum(band_low[banded], bottom - rest), top - rest)
+        need_high = np.maximum(np.minimum(band_high[banded], top + rest), bottom + rest)
+        holds = (least[banded] <= need_low) & (most[banded] >= need_high)
+        spare = np.maximum(need_low - least[banded], most[banded] - need_high)
+        if holds.all() and spare.max() < 20 * _SPARE:
+            return discs
+        least[banded] = need_low - np.where(need_low == band_low[banded], 0, 5 * _SPARE)
+        most[banded] = need_high + np.where(need_high == band_high[banded], 0, 5 * _SPARE)
+    return None
+
+
+def _bands(discs: Enclosure) -> tuple[Floats, Floats]:
+    """Each regulator's band, widened to its cogeneration band if power may flow backwards."""
+    ports = discs.ports
+    taps = taps_of(ports)
+    low, high = 1 - taps.half_band, 1 + taps.half_band
+    for i, regulator in enumerate(ports.feeder.regulators):
+        if regulator.reverse != "cogeneration":
+            continue
+        k = np.array(ports.coils[i])
+        power = (discs.z[k] * discs.z[k + 1].conj()).real
+        current = discs.size[k + 1] + discs.radius[k + 1]
+        power += discs.radius[k] * current + discs.size[k] * discs.radius[k + 1]
+        if power.mean() > regulator.reverse_mw / len(regulator.coils) / 1.25:
+            middle = (regulator.low_v + regulator.high_v) / 2
+            base = min(ports.feeder.port_base_v(coil.port) for coil in regulator.coils)
+            amperes = 1.25 * current.max() * 1e6 / base * (2 if len(k) > 1 else 1)
+            shift = abs(regulator.reverse_drop_ohm - regulator.drop_ohm) * amperes
+            low[i] = min(low[i], (regulator.reverse_low_v - shift) / middle)
+            high[i] = max(high[i], (regulator.reverse_high_v + shift) / middle)
+    return low, high
+
+
+def _fix_capacitors(discs: Enclosure, low: Floats, high: Floats) -> bool:
+    """Fix each capacitor that can rest only on, or only off. Says whether there was one."""
+    ports, fixed = discs.ports, False
+    for i, capacitor in enumerate(ports.feeder.capacitors):
+        amount = ports.closed.start + i
+        if low[amount] == high[amount] or discs.box.low[amount] == discs.box.high[amount]:
+            continue
+        idle, rows = monitors_of(ports)[i]
+        centre, (slopes, feedback) = idle + rows @ discs.x, discs.response(rows)
+        rest = feedback @ discs.rest
+        radius = np.abs(slopes) @ discs.half + rest
+        # Each of these is a value at the centre, its slopes, and the most that is not linear.
+        sizes = [
+            (abs(y), (own * abs(y) / y).real, more + min(r, r * r / max(abs(y) - r, 1e-9) / 2) * 2)
+            for y, own, more, r in zip(centre[:3] + 1e-30, slopes, rest, radius, strict=False)
+        ]
+        value = sizes[2 if capacitor.senses == "current" else 0]
+        if capacitor.senses == "kvar":
+            v, a = slice(1, None, 2), slice(2, None, 2)
+            turned = centre[a].conj() @ slopes[v] + centre[v] @ slopes[a].conj()
+            more = np.abs(centre[a]) @ rest[v] + np.abs(centre[v]) @ rest[a] + radius[v] @ radius[a]
+            value = (centre[v] @ centre[a].conj()).imag / 1e3, turned.imag / 1e3, more / 1e3
+        for state in (0.0, 1.0):
+            seen = []
+            for middle, own, more in (value, sizes[0]):
+                step = own[discs.column[amount]] / 2 * (capacitor.steps == 1)
+                width = np.abs(own) @ discs.half - abs(step) + more
+                seen.append(middle + (2 * state - 1) * step + np.array([-width, width]))
+            least, most = wanted(capacitor, *seen)
+            if (most < 0) if state else (least > 0):
+                low[amount] = high[amount] = 1 - state
+                fixed = True
+                break
+    return fixed

@@ -59,7 +59,9 @@ class Steering:
             self.push[i, coils] = z[coils]
         self.rows, self.idle = ports.matrix[self.sensed], ports.z0[self.sensed]
         self.sensing = np.exp(-1j * np.angle(z[self.sensed]))[:, np.newaxis] * self.rows
-        self.inverse = np.linalg.inv((self.sensing @ self.push.T).real)
+        self.inverse = np.linalg.inv(
+            (self.sensing @ self.push.T).real + 1e-14 * np.eye(len(banded))
+        )
 
 
 def steered_flow(

@@ -124,12 +124,17 @@ class Side:
                 else np.minimum(self._cap, outer + trust * (size + size.mean()))
             )
             pool, plan = self._allocated(pool, cap)
-            for candidate in (aim.fair(np.minimum(plan.size, outer)), size):
-                safe = self._proven(proof, candidate)
-                best = safe if aim.worth(safe) > aim.worth(best) or not best.any() else best
-            if aim.worth(best) >= (1 - _GOOD_ENOUGH) * aim.worth(plan.size):
+            safe = self._proven(proof, aim.fair(np.minimum(plan.size, outer)))
+            promised = (1 - _GOOD_ENOUGH) * aim.worth(plan.size)
+            if aim.worth(safe) < promised:
+                safe = max(safe, self._proven(proof, size), key=aim.worth)
+            best = max(safe, best, key=aim.worth)
+            if aim.worth(best) < promised:
+                size = plan.size
+            elif aim.worth(size) > 1.01 * aim.worth(best) and best is not safe:
+                size = (size + best) / 2  # rows from far past the limits promise too little
+            else:
                 break
-            size = plan.size
         best[best < NOTHING_MW] = 0.0
         return self._result(aim.fair(best), pool, plan, proof)
 

@@ -19,7 +19,7 @@ from fairdhc.grid.three_phase.terms import Integers
 from fairdhc.jit.loops import compiled
 
 Table = TypeVar("Table", Near, State, Aims)
-_ROUNDS = 6
+_ROUNDS = 8
 _SMALL = 0.002
 """Doubt is left alone while it adds less than this fraction of a row's range over the box."""
 _WORK = 4e7
@@ -65,7 +65,7 @@ def bounded(
         across[rows] = np.minimum(across[rows], sideways + own_steady[rows])
 
     # The screen's bound is looser at the corner, but is sure of every slope's sign.
-    spare = np.minimum(aims.excess, 0)
+    spare = np.clip(aims.excess, -0.04 * np.abs(middle) @ discs.half, 0)
     plane = (
         centre.real + (turned.real * (aims.corner - discs.low - discs.half)).sum(axis=1) + near.rest
     )
@@ -76,7 +76,7 @@ def bounded(
         tables = _some(near, rows), _some(state, rows), _some(aims, rows)
         extra[rows], middle[rows], doubt[rows] = remainder(discs, *tables, far[rows], across[rows])
         still, now = wanting(rows)
-        gaining, lost[rows] = now < 0.9 * lost[rows], now
+        gaining, lost[rows] = now < 0.97 * lost[rows], now
         rows = rows[still[gaining[still]]]
         if not len(rows):
             break

@@ -43,9 +43,7 @@ def _rows_at(case: Case, side: slice, size: Floats, step: Floats) -> tuple[Pool,
     """The rows within a step of the point, and how far each is past its limit at the point."""
     low, high, ports = case.low.copy(), case.high.copy(), case.watch.ports
     low[side] = high[side] = size
-    discs = enclose(
-        ports, case.terms, low, high, case.z, also=side, tolerance=1e-9, acting=case.acting
-    )
+    discs = enclose(ports, case.terms, low, high, case.z, also=side, tolerance=1e-9, free=case.free)
     if discs is None:
         return None
     own = slice(discs.column[side.start], discs.column[side.start] + len(size))

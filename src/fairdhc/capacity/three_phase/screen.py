@@ -153,15 +153,16 @@ def _uncleared(
             corner = _farthest(y[q], slopes[i], half, direction)
             reach = corner.real + rest[i]
             if kind == VOLTAGE and slot == 0:
-                sideways = _farthest(y[q], slopes[i], half, 1j * direction).real + rest[i]
-                reach = math.hypot(reach, sideways)
+                sideways = _farthest(y[q], slopes[i], half, 1j * direction).real
+                reach = math.hypot(corner.real, sideways) + rest[i]
             elif kind in (CURRENT, UNBALANCE):
                 reach /= math.cos(HALF_SECTOR)
-                if reach > level[q, slot]:  # in the sector, |y| is also at most this
+                if reach > level[q, slot]:
                     left = _farthest(y[q], slopes[i], half, 1j * middle).real
                     right = _farthest(y[q], slopes[i], half, -1j * middle).real
-                    sideways = max(left, right) + rest[i]
-                    reach = min(reach, math.hypot(corner.real + rest[i], sideways))
+                    # In the sector, the linear part lies no farther back than `rest`.
+                    along = max(corner.real, rest[i])
+                    reach = min(reach, math.hypot(along, max(left, right)) + rest[i])
                     angle = max(-HALF_SECTOR, min(cmath.phase(corner), HALF_SECTOR))
                     direction = middle * cmath.exp(1j * angle)
             if not reach <= level[q, slot] and (kind != REVERSAL or slot == 0):

@@ -16,6 +16,7 @@ from fairdhc.capacity.scenario import WEIGHT_FLOOR, Scenario, demand_shares
 from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.three_phase.allocate import Aim
 from fairdhc.capacity.three_phase.case import Case, case_of
+from fairdhc.capacity.three_phase.controls import check_controls
 from fairdhc.capacity.three_phase.grow import Grown, Pool
 from fairdhc.capacity.three_phase.step import StepBox, solve_step
 from fairdhc.capacity.three_phase.watch import SLOTS, Watch
@@ -79,7 +80,10 @@ def phase_capacity(
 
 @lru_cache(maxsize=1)
 def _watch_of(feeder: PhaseFeeder, nodes: tuple[str, ...], acting: bool) -> Watch:
-    return Watch(ports_of(feeder, nodes), acting=acting)
+    ports = ports_of(feeder, nodes)
+    if acting:
+        check_controls(ports)
+    return Watch(ports, acting=acting)
 
 
 def _range(ports: Ports, amounts: Floats, band: DemandBand | None) -> tuple[Floats, Floats]:

@@ -22,6 +22,8 @@ from fairdhc.grid.three_phase.ports import Ports, Reading
 from fairdhc.grid.three_phase.terms import Integers
 
 SLOTS, OPPOSITE = 6, 3
+FORWARD = np.array([True, True, False, False, False, True])
+"""The sectors within 90° of a current's frame."""
 VOLTAGE, CURRENT, UNBALANCE, POWER, REVERSAL, HELPER = range(6)
 _BINDING = {
     CURRENT: Binding.RATING,
@@ -216,3 +218,16 @@ class Watch:
         values = np.repeat(size[:, np.newaxis], SLOTS, axis=1)
         values[(self.kind == VOLTAGE) | (self.kind == POWER), OPPOSITE] *= -1
         return values
+
+    def at_rows(self, rows: Integers, frame: Complexes, x: Complexes, z: Complexes) -> Floats:
+        """`measured` for each row at a state of its own; -∞ for a current in its other half."""
+        quantity, slot = np.divmod(rows, SLOTS)
+        kind, idle = self.kind[quantity], np.append(self.ports.z0[: self.voltages], self.y0)
+        y = idle[quantity] + (self.rows(quantity) * x).sum(axis=1)
+        value = np.where(kind == POWER, y.real, np.abs(y))
+        value[((kind == VOLTAGE) | (kind == POWER)) & (slot == OPPOSITE)] *= -1
+        ahead = (y * frame[quantity].conj()).real > 0
+        value[(kind == CURRENT) & (ahead != FORWARD[slot])] = -np.inf
+        for i in np.flatnonzero((kind == UNBALANCE) | (kind == REVERSAL)):
+            value[i] = self.measured(self.values(x[i], z[i]), z[i]).flat[rows[i]]
+        return value
