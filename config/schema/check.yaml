@@ -23,7 +23,7 @@ properties:
         type: integer
         minimum: 1
         maximum: 10000000
-        default: 1000
+        default: 800
       inner_points:
         description: The random points tried inside the box at each sampled step.
         type: integer

@@ -162,6 +162,19 @@ def test_acting_controls_are_judged_at_the_edge_of_their_band():
     assert worst(feeder, 0, settings=held, position=np.array([0.99375])).quantity == found.RESTLESS
 
 
+def test_the_top_of_the_band_is_found_between_two_corners():
+    lines = [
+        "new circuit.c basekv=0.4 bus1=a r1=0.5 x1=0 r0=0.5 x0=0",
+        "new transformer.t phases=1 buses=[a.1 b.1] kvs=[0.23094 0.23094] kvas=[500 500] xhl=0.01",
+        f"new regcontrol.t transformer=t winding=2 vreg=103 band=3.6 ptratio={VOLTS / 100}",
+        f"new load.home bus1=b.1 kw=0 {LOAD}",
+    ]
+    feeder = read_here([*lines, *BASES])
+    checker = PhaseChecker(feeder, ["home"])
+    checker.search(box_of(feeder, 1.5), points=0)
+    assert 1.05 + checker.margins[found.HIGHEST] == pytest.approx(1.048, abs=2e-5)
+
+
 def test_a_capacitor_is_judged_in_each_state_in_which_it_can_rest():
     lines = [
         STIFF,

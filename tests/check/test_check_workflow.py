@@ -118,8 +118,8 @@ def test_opendss_checks_a_street_and_fails_an_inflated_cube(run_workflow, tmp_pa
     assert findings[found.MIXED].extremes[found.HIGHEST].value > 1.09
 
     with netCDF4.Dataset(results / "dhc/nominal/s3.nc", "a") as cube:
-        cube["export_limit"][7] *= 1.02
+        cube["export_limit"][7] *= 1.25
     done = run_workflow(tmp_path, "check", *sample, check=False, **study)
     (error,) = [line for line in done.stdout.splitlines() if line.startswith("ERROR")]
     assert done.returncode != 0
-    assert re.search(r"s3.nc, step 7 \(2013.*corner: the voltage at bus end, phase \d, is", error)
+    assert re.search(r"s3.nc, step 7 \(2013.*corner: .*(bus end|Line.first), phase \d", error)

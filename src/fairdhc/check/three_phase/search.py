@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,7 @@ class Search:
         self._tried: set[bytes] = set()
         self._searched: set[int] = set()
         self._base_slopes: Slopes | None = None
+        self._worst = np.full(bench.gauge.size, -np.inf)
         self.hits: dict[str, Hit] = {}
         self.corners: list[tuple[float, Floats]] = []
 
@@ -105,6 +107,7 @@ class Search:
                     break
                 self._search_base(column, state)
                 margin = self._margin(state)
+            np.maximum(self._worst, margin, out=self._worst)
             for quantity, columns in gauge.columns.items():
                 column = columns.start + int(margin[columns].argmax())
                 hit = Hit(float(margin[column]), column, state)
@@ -143,7 +146,12 @@ class Search:
                 self._around(state, found.MIXED, column)
         for quantity, (margin, column, state) in list(self.hits.items()):
             if bench.acting and margin > -2 * self._near(quantity, column):
-                self._nudge(state, column, lambda each: self._count(found.MIXED, each))
+                count = partial(self._count, found.MIXED)
+                self._nudge(state, column, count)
+                columns = self._worst_by_phase(quantity)
+                self._to_band_edges(
+                    self.hits[quantity].state, columns, (bench.low, bench.high), count
+                )
 
     def _slopes(
         self, origin: State, ends: tuple[Floats, Floats], column: int | None, kind: str | None
@@ -212,6 +220,35 @@ class Search:
             if state is before:
                 return
 
+    def _worst_by_phase(self, quantity: str) -> list[int]:
+        """The quantity's worst column so far on each phase, or pair of phases, that is near."""
+        gauge, columns = self._bench.gauge, self._columns[quantity]
+        worst: dict[str, int] = {}
+        for column in columns[np.argsort(-self._worst[columns], kind="stable")].tolist():
+            if worst and self._worst[column] < -2 * self._near(quantity, column):
+                break
+            place = gauge.place[column].removeprefix(
+                self._bench.circuit.feeder.buses[gauge.bus[column]]
+            )
+            worst.setdefault(place.rpartition(", ")[2], column)
+        return list(worst.values())[: 1 + self._effort.rounds]
+
+    def _to_band_edges(
+        self,
+        state: State,
+        columns: list[int],
+        ends: tuple[Floats, Floats],
+        count: Callable[[State], object],
+    ) -> None:
+        if not self._bench.controls.taps:
+            return
+        slopes = self._slopes(state, ends, columns[0], None)
+        for column in columns:
+            for point, start in slopes.band_edges(column):
+                other = self._bench.settle(point, start)
+                if other is not None and other.reading is not None:
+                    count(other)
+
     def _search_base(self, column: int, broken: State) -> None:
         """Look for a base case that excuses a violation, in the band and the controls' rests."""
         bench, limits, one = self._bench, self._limits, np.array([column])
@@ -254,5 +291,7 @@ class Search:
                 break
         if bench.acting and worst:
             self._nudge(worst[0], column, count)
+            if banded:
+                self._to_band_edges(worst[0], [column], ends, count)
         if not count():
             self._searched.add(column)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import Bounds, milp
 
 from fairdhc.check.three_phase.step import Bench, State
 from fairdhc.grid.feeder import Floats
@@ -16,6 +18,7 @@ Score = Callable[[Complexes, Indices], Floats]
 """From readings (last axis: the given columns) to how bad each is."""
 
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(8) / 8)
+_INSIDE = 1e-5  # how far within its band a regulator is aimed, as a fraction of the voltage
 
 
 class Axes:
@@ -103,22 +106,74 @@ class Slopes:
                     if (reading := probe(point)) is not None:
                         self._change[level, g] = reading - self._reading
 
-    def regulate(self) -> None:
-        """Let each regulator that is off its end stops keep the voltage that it senses."""
-        controls, size = self._bench.controls, self._bench.gauge.size
+    @cached_property
+    def _taps(self) -> tuple[Indices, Complexes]:
+        """The regulators that are off their end stops, and what one tap up does to the reading."""
+        controls = self._bench.controls
         point, _, position = self._origin
         moving, effects = [], []
         for i in range(controls.taps):
             if controls.lowest[i] + 1e-6 < position[i] < controls.highest[i] - 1e-6:
                 moved = controls.moved(position, controls.step * (np.arange(len(position)) == i))
-                reading = self._bench.hold(point, moved).reading
-                if reading is not None and moved[i] != position[i]:
-                    moving.append(size + i)
+                if (reading := self._bench.hold(point, moved).reading) is not None:
+                    moving.append(i)
                     effects.append(reading - self._reading)
-        if moving:
-            effect = np.array(effects)
-            per_volt = np.linalg.pinv(effect[:, moving].real, 1e-3) @ effect
-            self._change -= self._change[..., moving].real @ per_volt.astype(np.complex64)
+        return np.array(moving, int), np.array(effects)
+
+    def regulate(self) -> None:
+        """Let each regulator that is off its end stops keep the voltage that it senses."""
+        moving, effect = self._taps
+        if len(moving):
+            sensed = self._bench.gauge.size + moving
+            per_volt = np.linalg.pinv(effect[:, sensed].real, 1e-3) @ effect
+            self._change -= self._change[..., sensed].real @ per_volt.astype(np.complex64)
+
+    def band_edges(self, column: int) -> Iterator[tuple[Floats, Floats]]:
+        """Points, with whole taps, at which a column is worst while the regulators just rest.
+
+        Each allows for the error of the one before in the sensed voltages.
+        """
+        bench, (moving, effect) = self._bench, self._taps
+        if not len(moving):
+            return
+        controls, (at, _, position) = bench.controls, self._origin
+        levels, groups, _ = self._change.shape
+        sensed, shares = bench.gauge.size + moving, levels * groups
+        picked = np.r_[column, sensed]
+        change = np.vstack([self._change[..., picked].reshape(shares, -1), effect[:, picked]])
+        here = self._reading[column] if column >= bench.gauge.phasors.start else 1.0
+        gain, slopes = (change[:, 0] * np.conj(here)).real, change[:, 1:].real.T
+        regulators = [bench.circuit.feeder.regulators[i] for i in moving]
+        band = np.array([(r.low_v, r.high_v) for r in regulators]).T * [
+            [1 + _INSIDE],
+            [1 - _INSIDE],
+        ]
+        room = ((np.array([controls.lowest, controls.highest]) - position) / controls.step)[
+            :, moving
+        ]
+        bounds = Bounds(np.r_[np.zeros(shares), room[0]], np.r_[np.ones(shares), room[1]])
+        one_level = np.c_[np.tile(np.eye(groups), levels), np.zeros((groups, len(moving)))]
+        offset = self._reading[sensed].real
+        for _ in range(3):
+            answer = milp(
+                -1e3 * gain,
+                constraints=[(one_level, 0, 1), (slopes, *(band - offset))],
+                integrality=np.arange(len(gain)) >= shares,
+                bounds=bounds,
+                options={"node_limit": 200},
+            ).x
+            if answer is None:
+                return
+            share = answer[:shares].reshape(levels, groups)[:, self._group].clip(0, 1)
+            point = at + (share * (self._levels - at)).sum(axis=0)
+            point = point.clip(self._levels[1], self._levels[0])
+            taps = np.zeros(len(position))
+            taps[moving] = answer[shares:].round()
+            start = controls.moved(position, taps * controls.step)
+            if (reading := bench.hold(point, start).reading) is None:
+                return
+            yield point, start
+            offset = reading[sensed].real - slopes @ answer
 
     def reach(self, columns: Indices) -> Floats:
         """How far these columns can move at most."""
