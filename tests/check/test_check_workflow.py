@@ -9,14 +9,17 @@ import pytest
 
 from fairdhc.check import findings as found
 from fairdhc.check.findings import Finding, Reading
+from fairdhc.grid import builtin_feeder
 from fairdhc.report.page import write_report
 from fairdhc.report.plan import ReportPlan
+from fairdhc.report.sections.safety import safety
 from fairdhc.report.study import Study
-from fairdhc.store import open_cube, open_dataset, read_feeder
+from fairdhc.store import open_cube, open_dataset, read_feeder, write_feeder
 from fairdhc.store.findings import read_findings, write_findings
 from phasor_flow import phasor_flow
+from random_circuits import read_here
 from report_pages import Page, make_report
-from street import write_street
+from street import SCRIPT, write_street
 
 
 def voltages(results, case, scenario, injection):
@@ -123,3 +126,35 @@ def test_opendss_checks_a_street_and_fails_an_inflated_cube(run_workflow, tmp_pa
     (error,) = [line for line in done.stdout.splitlines() if line.startswith("ERROR")]
     assert done.returncode != 0
     assert re.search(r"s3.nc, step 7 \(2013.*corner: .*(bus end|Line.first), phase \d", error)
+
+
+def safety_text(folder, feeder, nodes, findings):
+    make_report(folder)
+    write_feeder(feeder, nodes, folder / "inputs/feeder.json")
+    write_findings(findings, folder / "check/summary.json")
+    where = {"demand_case": "today", "region": "r", "carbon_price": 100.0, "regions": ["r"]}
+    section = safety(Study(folder, ReportPlan(title="T", checked=True, own_feeder=True, **where)))
+    return section.blocks[0], section.blocks[1]
+
+
+def test_the_report_says_what_opendss_checked(tmp_path):
+    feeder = read_here(SCRIPT.splitlines())
+    where = {"demand_case": "today", "scenario": "own0", "engine": found.OPENDSS}
+    high = Reading(quantity=found.HIGHEST, step=0, time="", bus="end", place="end.2", value=1.05)
+    steps = {found.EXPORT: 813, found.MIXED: 13, found.KNOWN: 800, found.DISPATCH: 799}
+    findings = [
+        Finding(**where, point=point, steps=count, power_flows=500, extremes={found.HIGHEST: high})
+        for point, count in steps.items()
+    ]
+    verdict, table = safety_text(tmp_path, feeder, ["h1"], findings)
+    for words in ("OpenDSS", "ran 2,000", "At 13 steps", "at 813 steps", "at 800,", "at 799 steps"):
+        assert words in verdict.text
+    assert "every step" not in verdict.text
+    assert table.rows[0][1] == "1.05000 at end.2"
+
+
+def test_a_reduction_is_not_passed_off_as_the_real_feeder(tmp_path):
+    feeder = replace(builtin_feeder("four_bus"), reduced=True)
+    finding = Finding(demand_case="today", scenario="own0", point=found.EXPORT, power_flows=9)
+    verdict, _ = safety_text(tmp_path, feeder, ["3"], [finding])
+    assert verdict.opening == "Not checked on the real feeder."
