@@ -74,24 +74,25 @@ def source_digest(*paths: Path) -> str:
         path = waiting.pop()
         if path not in seen:
             seen.add(path)
-            waiting += _imports(path.read_bytes()) if path.suffix == ".py" else ()
+            waiting += _imports(path.read_bytes(), PACKAGE) if path.suffix == ".py" else ()
     hashes = sorted(hashlib.sha256(path.read_bytes()).digest() for path in seen)
     return hashlib.sha256(b"".join(hashes)).hexdigest()[:16]
 
 
 @functools.cache
-def _imports(source: bytes) -> tuple[Path, ...]:
+def _imports(source: bytes, package: Path) -> tuple[Path, ...]:
     """The files of the package that `source` names in an absolute import."""
     files = []
     for name in _imported_names(source):
         top, *rest = name.split(".")
-        if top == PACKAGE.name and rest:
-            stem = PACKAGE.joinpath(*rest)
+        if top == package.name and rest:
+            stem = package.joinpath(*rest)
             files += [stem.with_suffix(".py"), stem / "__init__.py"]
     return tuple(file for file in files if file.is_file())
 
 
-def _imported_names(source: bytes) -> set[str]:
+@functools.cache
+def _imported_names(source: bytes) -> frozenset[str]:
     names: set[str] = set()
     statements: list[ast.AST] = [ast.parse(source)]
     for node in statements:  # an import is never part of an expression
@@ -101,4 +102,4 @@ def _imported_names(source: bytes) -> set[str]:
             names.update(alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module:
             names.update([node.module, *(f"{node.module}.{alias.name}" for alias in node.names)])
-    return names
+    return frozenset(names)
