@@ -21,18 +21,24 @@ class Limits:
 
     def __init__(self, gauge: Gauge, base: Complexes, existing: str, *, ranging: bool) -> None:
         self._gauge, self._existing, self.ranging = gauge, existing, ranging
-        self.worst_base = np.full(gauge.size, -np.inf)
+        self._worst = np.full(gauge.size, -np.inf)
+        self._broken = np.zeros(gauge.size, bool)
         self._rated = np.zeros(gauge.size, bool)
         self._rated[gauge.columns.get(found.LOADING, slice(0))] = True
         self._direction = base[: gauge.size].conj()
         self.widen(base)
 
-    def widen(self, base: Complexes) -> None:
-        """Count one more reading without DERs."""
-        gauge = self._gauge
-        self.worst_base = np.maximum(self.worst_base, gauge.values(base))
-        broken = self.worst_base > gauge.limit
-        relaxed = self.worst_base + self.ranging * gauge.allowance
+    def widen(self, base: Complexes, *, real: bool = True) -> None:
+        """Count one more reading without DERs.
+
+        One with a regulator between two taps is not `real`. It says how far a broken limit is
+        relaxed, but makes a limit count as broken only where such limits are ignored.
+        """
+        gauge, values = self._gauge, self._gauge.values(base)
+        self._worst = np.maximum(self._worst, values)
+        if real or self._existing == "ignore":
+            self._broken |= values > gauge.limit
+        broken, relaxed = self._broken, self._worst + self.ranging * gauge.allowance
         if self._existing != "strict":
             relaxed += gauge.tolerated if self._existing == "tolerate" else np.inf
         self._limit = np.where(broken, relaxed, gauge.limit)

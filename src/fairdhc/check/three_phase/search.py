@@ -239,12 +239,14 @@ class Search:
         columns: list[int],
         ends: tuple[Floats, Floats],
         count: Callable[[State], object],
+        *,
+        whole: bool = True,
     ) -> None:
         if not self._bench.controls.taps:
             return
         slopes = self._slopes(state, ends, columns[0], None)
         for column in columns:
-            for point, start in slopes.band_edges(column):
+            for point, start in slopes.band_edges(column, whole=whole):
                 other = self._bench.settle(point, start)
                 if other is not None and other.reading is not None:
                     count(other)
@@ -293,5 +295,14 @@ class Search:
             self._nudge(worst[0], column, count)
             if banded:
                 self._to_band_edges(worst[0], [column], ends, count)
+        if bench.acting and worst and not count():
+
+            def between_taps(state: State) -> None:
+                assert state.reading is not None
+                limits.widen(state.reading, real=False)
+
+            for state in self.states(worst[0].point, mixed=True) + worst:
+                if state.reading is not None and not count():
+                    self._to_band_edges(state, [column], ends, between_taps, whole=False)
         if not count():
             self._searched.add(column)

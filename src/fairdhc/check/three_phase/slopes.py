@@ -108,28 +108,32 @@ class Slopes:
 
     @cached_property
     def _taps(self) -> tuple[Indices, Complexes]:
-        """The regulators that are off their end stops, and what one tap up does to the reading."""
-        controls = self._bench.controls
+        """The regulators that are in their band, and what one tap up does to the reading."""
+        bench, controls = self._bench, self._bench.controls
         point, _, position = self._origin
         moving, effects = [], []
-        for i in range(controls.taps):
-            if controls.lowest[i] + 1e-6 < position[i] < controls.highest[i] - 1e-6:
-                moved = controls.moved(position, controls.step * (np.arange(len(position)) == i))
-                if (reading := self._bench.hold(point, moved).reading) is not None:
-                    moving.append(i)
-                    effects.append(reading - self._reading)
+        for i, regulator in enumerate(bench.circuit.feeder.regulators):
+            stopped = not controls.lowest[i] + 1e-6 < position[i] < controls.highest[i] - 1e-6
+            sensed = self._reading[bench.gauge.size + i].real
+            if stopped and not regulator.low_v <= sensed <= regulator.high_v:
+                continue
+            sign = 1 if position[i] + controls.step[i] < controls.highest[i] else -1
+            moved = position + sign * controls.step * (np.arange(len(position)) == i)
+            if (reading := bench.hold(point, moved).reading) is not None:
+                moving.append(i)
+                effects.append(sign * (reading - self._reading))
         return np.array(moving, int), np.array(effects)
 
     def regulate(self) -> None:
-        """Let each regulator that is off its end stops keep the voltage that it senses."""
+        """Let each regulator that is in its band keep the voltage that it senses."""
         moving, effect = self._taps
         if len(moving):
             sensed = self._bench.gauge.size + moving
             per_volt = np.linalg.pinv(effect[:, sensed].real, 1e-3) @ effect
             self._change -= self._change[..., sensed].real @ per_volt.astype(np.complex64)
 
-    def band_edges(self, column: int) -> Iterator[tuple[Floats, Floats]]:
-        """Points, with whole taps, at which a column is worst while the regulators just rest.
+    def band_edges(self, column: int, *, whole: bool) -> Iterator[tuple[Floats, Floats]]:
+        """Points and taps, `whole` or not, at which a column is worst while regulators just rest.
 
         Each allows for the error of the one before in the sensed voltages.
         """
@@ -140,7 +144,9 @@ class Slopes:
         levels, groups, _ = self._change.shape
         sensed, shares = bench.gauge.size + moving, levels * groups
         picked = np.r_[column, sensed]
-        change = np.vstack([self._change[..., picked].reshape(shares, -1), effect[:, picked]])
+        change = np.vstack(
+            [self._change[..., picked].reshape(shares, len(picked)), effect[:, picked]]
+        )
         here = self._reading[column] if column >= bench.gauge.phasors.start else 1.0
         gain, slopes = (change[:, 0] * np.conj(here)).real, change[:, 1:].real.T
         regulators = [bench.circuit.feeder.regulators[i] for i in moving]
@@ -152,23 +158,25 @@ class Slopes:
             :, moving
         ]
         bounds = Bounds(np.r_[np.zeros(shares), room[0]], np.r_[np.ones(shares), room[1]])
-        one_level = np.c_[np.tile(np.eye(groups), levels), np.zeros((groups, len(moving)))]
+        one_level = np.zeros((groups + 1, len(gain)))
+        one_level[:groups, :shares] = np.tile(np.eye(groups), levels)
         offset = self._reading[sensed].real
         for _ in range(3):
             answer = milp(
                 -1e3 * gain,
                 constraints=[(one_level, 0, 1), (slopes, *(band - offset))],
-                integrality=np.arange(len(gain)) >= shares,
+                integrality=whole & (np.arange(len(gain)) >= shares),
                 bounds=bounds,
                 options={"node_limit": 200},
             ).x
             if answer is None:
                 return
-            share = answer[:shares].reshape(levels, groups)[:, self._group].clip(0, 1)
+            share = answer[:shares].reshape(levels, groups).clip(0, 1)
+            share = share[:, self._group] if groups else np.zeros((levels, 1))
             point = at + (share * (self._levels - at)).sum(axis=0)
             point = point.clip(self._levels[1], self._levels[0])
             taps = np.zeros(len(position))
-            taps[moving] = answer[shares:].round()
+            taps[moving] = answer[shares:].round() if whole else answer[shares:]
             start = controls.moved(position, taps * controls.step)
             if (reading := bench.hold(point, start).reading) is None:
                 return
