@@ -25,6 +25,14 @@ def test_no_point_of_a_box_breaks_a_limit(seed):
     assert needless_zero(case, envelope) is None
 
 
+@pytest.mark.parametrize("seed", range(CIRCUITS // 6))
+def test_no_rest_of_the_controls_breaks_a_limit(seed):
+    case = random_case(seed, controls="acting")
+    envelope = solved(case)
+    assert envelope.certified.all()
+    assert violation(case, envelope) is None
+
+
 def test_the_check_fails_the_limits_of_the_all_export_point():
     failed = 0
     for seed in range(8):
