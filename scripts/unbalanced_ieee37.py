@@ -72,7 +72,7 @@ def bound_by(feeder: Feeder | PhaseFeeder, found: Envelope) -> str:
 
 def section() -> list[Block]:
     """Solve each row, and put the result in words."""
-    totals, rows = [], []
+    totals, loose, rows = [], [], []
     for name, feeder, settings in ladder():
         found = [
             hosting_capacity(feeder, PAPER.leaves, SCENARIOS[key], settings=settings)
@@ -83,16 +83,34 @@ def section() -> list[Block]:
         totals.append([float(each.export_limit_mw.sum()) for each in found])
         pairs = zip(totals[-1], totals[0], strict=True)
         cells = [f"{number(own, 2)} ({own / paper:.0%})" for own, paper in pairs]
-        rows.append([name, *cells, bound_by(feeder, found[0]).removeprefix("the ")])
+        plain = replace(settings, guarantee=False)
+        alone = hosting_capacity(feeder, PAPER.leaves, SCENARIOS["s3"], settings=plain)
+        loose.append(float(alone.export_limit_mw.sum()))
+        binds = bound_by(feeder, found[0]).removeprefix("the ")
+        rows.append([name, *cells, number(loose[-1], 2), binds])
 
     def left(row: int) -> str:
         shares = [own / paper for own, paper in zip(totals[row - 1], totals[0], strict=True)]
         return f"{100 * min(shares):.0f} to {max(shares):.0%}"
 
+    def change(row: int, before: int) -> str:
+        pairs = zip(totals[row - 1], totals[before - 1], strict=True)
+        changes = sorted(100 * (own / other - 1) for own, other in pairs)
+        ends = dict.fromkeys(f"{end:+z.0f}".replace("-", "−") for end in (changes[0], changes[-1]))
+        return f"{' to '.join(ends)}%"
+
     answer = (
         f"On IEEE-37 as it is published, the certified export is {left(7)} of what the paper's "
-        f"model gives at the same load, and {left(9)} at the feeder's full load."
+        f"model gives at the same load, and {left(9)} at the feeder's full load. Over the "
+        f"three scenarios, the real cables change the total by {change(3, 2)}, the unbalanced "
+        f"loads by {change(4, 3)}, the ratings by {change(5, 4)} and the acting regulator by "
+        f"{change(7, 5)}. The substation transformer would change it by {change(8, 7)}."
     )
+    if totals[7][1] < 0.95 * loose[7]:
+        answer += (
+            " That last loss is the guarantee's: the all-export point alone gives "
+            f"{number(loose[7], 2)} MW with the transformer and {number(loose[6], 2)} MW without."
+        )
     basis = (
         "The paper's feeder is one conductor at 4.8 kV with a third of each spot load. As 4.8 kV "
         "is the real feeder's voltage between phases, that is the circuit of a balanced "
@@ -108,7 +126,12 @@ def section() -> list[Block]:
         "in place of phase A's self impedance. Row 8 adds the 2% + j8% on 2,500 kVA, but no "
         "rating, of the transformer ahead of bus 799, which the other rows hold at 1 pu."
     )
-    header = ["Feeder", *SHOWN.values(), "What binds in Scenario 1"]
+    header = [
+        "Feeder",
+        *SHOWN.values(),
+        "Scenario 3, all-export point alone",
+        "What binds in Scenario 1",
+    ]
     table = Grid("unbalanced", header, rows, caption, prose=True)
     return [Heading("The feeder as it really is"), Text(answer), Text(basis), table]
 
