@@ -87,7 +87,7 @@ def section() -> list[Block]:
         alone = hosting_capacity(feeder, PAPER.leaves, SCENARIOS["s3"], settings=plain)
         loose.append(float(alone.export_limit_mw.sum()))
         binds = bound_by(feeder, found[0]).removeprefix("the ")
-        rows.append([name, *cells, number(loose[-1], 2), binds])
+        rows.append([name, *cells, binds])
 
     def left(row: int) -> str:
         shares = [own / paper for own, paper in zip(totals[row - 1], totals[0], strict=True)]
@@ -108,8 +108,8 @@ def section() -> list[Block]:
     )
     if totals[7][1] < 0.95 * loose[7]:
         answer += (
-            " That last loss is the guarantee's: the all-export point alone gives "
-            f"{number(loose[7], 2)} MW with the transformer and {number(loose[6], 2)} MW without."
+            " That last loss is the guarantee's: with guarantee: false, the transformer changes "
+            f"Scenario 3 by {number(100 * (loose[7] / loose[6] - 1))}%."
         )
     basis = (
         "The paper's feeder is one conductor at 4.8 kV with a third of each spot load. As 4.8 kV "
@@ -129,7 +129,6 @@ def section() -> list[Block]:
     header = [
         "Feeder",
         *SHOWN.values(),
-        "Scenario 3, all-export point alone",
         "What binds in Scenario 1",
     ]
     table = Grid("unbalanced", header, rows, caption, prose=True)
