@@ -101,11 +101,11 @@ def test_each_generator_model_in_each_voltage_region(kind):
     assert gap(feeder, phase_flow(feeder).volts[0], solved(text)) < 1e-8
 
 
-def test_the_load_factor_reaches_every_load():
+def test_the_load_factor_acts_as_loadmult_does():
     whole, half = (read(HEAD + CIRCUITS["multipliers"] + "\nSolve", f) for f in (1, 0.5))
     assert whole.customer_mw[1] == pytest.approx(0.05 * 0.7 * 0.9 * 0.6 * 1.05**3)
-    assert half.customer_mw == pytest.approx(whole.customer_mw / 2)
-    assert half.customer_mvar == pytest.approx(whole.customer_mvar / 2)
+    text = HEAD + CIRCUITS["multipliers"] + "\nSet loadmult=0.3"
+    assert gap(half, phase_flow(half).volts[0], solved(text)) < 1e-7
     assert gap(half, phase_flow(half).volts[0], solved(*half.script)) < 1e-8
 
 

@@ -72,7 +72,8 @@ class Settings:
         caps = self.max_export_mw
         if not isinstance(caps, Mapping):
             caps = dict.fromkeys(nodes, math.inf if caps is None else caps)
-        position = {node.casefold(): i for i, node in enumerate(nodes)}
+        position = {node.casefold().removeprefix("bus."): i for i, node in enumerate(nodes)}
+        position |= {node.casefold(): i for i, node in enumerate(nodes)}
         position |= {node: i for i, node in enumerate(nodes)}
         found = [math.inf] * len(nodes)
         for name, cap in caps.items():

@@ -61,9 +61,9 @@ class Case:
         """How exact power flows need to be: a relaxed limit leaves no room for error."""
         return 1e-9 if self.relaxed else 1e-4
 
-    def enclose(self, high: Floats, also: slice, start: Complexes) -> Enclosure | None:
-        """The discs of the box up to `high`, with parameters for the amounts `also`."""
-        box = self.watch.ports, self.terms, self.low, high, start
+    def enclose(self, low: Floats, high: Floats, also: slice, start: Complexes) -> Enclosure | None:
+        """The discs of the box from `low` to `high`, with parameters for the amounts `also`."""
+        box = self.watch.ports, self.terms, low, high, start
         return enclose(*box, also=also, tolerance=self.tolerance / 10, free=self.free)
 
 
@@ -135,7 +135,7 @@ def _search(case: Case, worst: Floats, reached: Floats) -> bool:
     That corner may lie between two taps. `reached` takes the value at whole taps that rest.
     """
     watch, ports = case.watch, case.watch.ports
-    discs = case.enclose(case.high, slice(0), case.z)
+    discs = case.enclose(case.low, case.high, slice(0), case.z)
     if discs is None:
         return False
     corners = Corners(watch, discs, case.frame, discs.high, case.tolerance)

@@ -19,7 +19,7 @@ import numpy as np
 
 from fairdhc.capacity.three_phase.enclosure import Enclosure, steered_flow
 from fairdhc.capacity.three_phase.narrow import bounded
-from fairdhc.capacity.three_phase.remainder import Aims, State
+from fairdhc.capacity.three_phase.remainder import Aims, State, remainder
 from fairdhc.capacity.three_phase.screen import HALF_SECTOR, Near, reversal_margin
 from fairdhc.capacity.three_phase.watch import (
     CURRENT,
@@ -63,12 +63,12 @@ class Corners:
     def __init__(
         self, watch: Watch, discs: Enclosure, frame: Complexes, high: Floats, tolerance: float
     ) -> None:
-        self._watch, self._discs, self._frame = watch, discs, frame
+        self._watch, self.discs, self._frame = watch, discs, frame
         self._high, self._tolerance = high, tolerance
 
     def bounds(self, near: Near, limit: Floats) -> Bounds:
         """Find the worst corner of each row, and bound the row from there."""
-        discs, ports, steering = self._discs, self._discs.ports, self._discs.steering
+        discs, ports, steering = self.discs, self.discs.ports, self.discs.steering
         count, free, width = len(near.rows), len(discs.free), len(discs.half)
         column = discs.column[discs.terms.amount]
         kind = self._watch.kind[near.rows // SLOTS]
@@ -104,6 +104,31 @@ class Corners:
         found = corner, slope[:, :width], middle, doubt, amounts
         return Bounds(near.rows, direction, attained, attained + extra, *found)
 
+    def tap_slopes(self) -> tuple[Floats, Floats, Floats]:
+        """Each banded `κ` at the box's centre, its slopes, and the most that it strays from them."""
+        discs, steering = self.discs, self.discs.steering
+        assert steering is not None
+        count, width, free = len(steering.slots), len(discs.half), len(discs.free)
+        amounts, z = np.tile(discs.amounts, (2 * count, 1)), np.tile(discs.z, (2 * count, 1))
+        exact, direct, mirrored, unit = tangents(discs.terms, amounts, z)
+        on_taps, none = np.vstack([np.eye(count), -np.eye(count)]), np.zeros(2 * count)
+        w, weights, pull = self._adjoint(0 * z, 0 * z, direct, mirrored, z, True, on_taps)
+        state = State(amounts, z, exact, exact - discs.x, direct, mirrored, unit, w, weights)
+        table = np.zeros((2 * count, width))
+        near = Near(
+            none.astype(np.int64), none + 1j, z, none + 0j, table + 0j, 0 * z.real, none, none + 1
+        )
+        aims = Aims(table, pull, near.direction, none, none, none)
+        extra, middle, doubt = remainder(
+            discs, near, state, aims, discs.radius + 0 * z.real, none, on_taps
+        )
+        slopes = (middle[:count] - middle[count:]) / 2
+        doubt += np.abs(middle - np.vstack([slopes, -slopes]))
+        off = np.abs(discs.size[steering.sensed] - discs.low[free:] - discs.half[free:])
+        extra += np.abs(w * state.error).sum(axis=1) + (np.abs(middle) + doubt)[:, free:] @ off
+        up, down = (extra + doubt @ discs.half).reshape(2, count)
+        return discs.amounts[steering.amounts] + (up - down) / 2, slopes, (up + down) / 2
+
     def _over_positive(self, row: int, limit: Floats, x: Complexes, c: Complexes) -> float:
         """Let an unbalance's limit grow with the positive-sequence voltage. This changes `c`."""
         watch, own = self._watch, row // SLOTS + 1 - self._watch.voltages
@@ -119,9 +144,10 @@ class Corners:
         mirrored: Complexes,
         z: Complexes,
         last: bool,
+        on_taps: Floats | float = 0.0,
     ) -> tuple[Complexes, Complexes, Floats]:
         """`w`, `λ`, and the weights on the sensed voltages that leave the taps without effect."""
-        steering, ports = self._discs.steering, self._discs.ports
+        steering, ports = self.discs.steering, self.discs.ports
         pull = np.zeros((len(c), 0))
         if steering:
             turn = np.exp(-1j * np.angle(z[:, steering.sensed]))
@@ -130,7 +156,7 @@ class Corners:
         for left in range(30 if last else 1, -1, -1):
             if steering:
                 effect = np.stack([(w[:, k] * z[:, k]).real.sum(axis=1) for k in steering.coils], 1)
-                change = -effect @ steering.inverse
+                change = -(effect + on_taps) @ steering.inverse
                 pull = pull + change
                 w += (change * turn) @ steering.rows
                 weights[:, steering.sensed] = pull * turn

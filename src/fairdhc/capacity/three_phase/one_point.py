@@ -8,7 +8,8 @@ from fairdhc.capacity.three_phase.allocate import Aim, allocate
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.controls import enclose
 from fairdhc.capacity.three_phase.corners import Corners
-from fairdhc.capacity.three_phase.grow import Grown, Pool
+from fairdhc.capacity.three_phase.grow import Grown
+from fairdhc.capacity.three_phase.pool import Pool, joined
 from fairdhc.capacity.three_phase.screen import near_rows
 from fairdhc.grid.feeder import Floats
 
@@ -50,7 +51,7 @@ def _rows_at(case: Case, side: slice, size: Floats, step: Floats) -> tuple[Pool,
     widen = np.zeros(len(discs.half))
     widen[own] = step
     corners = Corners(case.watch, discs, case.frame, discs.high, 1e-9)
-    pools, excesses = [Grown.none(len(size)).pool], [np.zeros(0)]
+    pools, excesses = [Pool.empty(len(size))], [np.zeros(0)]
     for near in near_rows(case.watch, discs, case.limit, case.frame, widen):
         found = corners.bounds(near, case.limit)
         slopes, excess = found.slope.real[:, own], found.attained - case.limit.flat[found.rows]
@@ -58,4 +59,4 @@ def _rows_at(case: Case, side: slice, size: Floats, step: Floats) -> tuple[Pool,
             Pool(found.rows, found.direction, slopes, slopes @ size - excess, excess > -1e-3)
         )
         excesses.append(excess)
-    return Pool(*map(np.concatenate, zip(*pools, strict=True))), np.concatenate(excesses)
+    return joined(pools), np.concatenate(excesses)

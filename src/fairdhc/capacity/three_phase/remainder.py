@@ -54,13 +54,20 @@ class Aims(NamedTuple):
 
 
 def remainder(
-    discs: Enclosure, near: Near, state: State, aims: Aims, far: Floats, across: Floats
+    discs: Enclosure,
+    near: Near,
+    state: State,
+    aims: Aims,
+    far: Floats,
+    across: Floats,
+    on_taps: Floats | float = 0.0,
 ) -> tuple[Floats, Floats, Floats]:
     """What each row's bound adds to its value, and the middle and the doubt of each slope.
 
     Args:
         far: (row, port) bounds on the distance from the corner's `z`.
         across: For each row, a bound on its quantity's part across its direction.
+        on_taps: (row, banded regulator) weights with which a row counts each `κ` itself.
     """
     steering, width = discs.steering, len(discs.half)
     column = discs.column[discs.terms.amount]
@@ -73,7 +80,7 @@ def remainder(
         # Only where a higher sensed voltage is the better, its turning can make things worse.
         twice = np.fmax(2 * (discs.size[sensed] - radius) * (1 - discs.turn[sensed] ** 2), 0)
         on_z[:, sensed] = np.maximum(aims.pull, 0) * far[:, sensed] / twice
-        on_z[:, steering.slots] = np.abs(middle[:, width:]) + doubt[:, width:]
+        on_z[:, steering.slots] = np.abs(middle[:, width:] + on_taps) + doubt[:, width:]
         moved = np.abs(state.amounts - discs.amounts)[:, steering.amounts]
         extra[(moved > discs.radius[steering.slots]).any(axis=1)] = np.inf
         middle, doubt = middle[:, :width].copy(), doubt[:, :width].copy()

@@ -17,7 +17,8 @@ from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.three_phase.allocate import Aim
 from fairdhc.capacity.three_phase.case import Case, case_of
 from fairdhc.capacity.three_phase.controls import check_controls
-from fairdhc.capacity.three_phase.grow import Grown, Pool
+from fairdhc.capacity.three_phase.grow import Grown
+from fairdhc.capacity.three_phase.pool import Pool
 from fairdhc.capacity.three_phase.step import StepBox, solve_step
 from fairdhc.capacity.three_phase.watch import SLOTS, Watch
 from fairdhc.errors import InputError
@@ -166,7 +167,7 @@ class _Solver:
         headroom = self._anchor.headroom(case)
         room = np.maximum(self._anchor.room + headroom, 0.2 * headroom)
         kept = np.isfinite(room) & (room > 0)
-        return Pool(*(values[kept] for values in self._anchor._replace(room=room)))  # type: ignore[arg-type]
+        return self._anchor._replace(room=room).some(kept)
 
     def add(self, amounts: Floats, low: Floats, high: Floats, demand: Floats) -> None:
         """Solve one more step. The controls in `amounts` are moved to where they settle."""
@@ -187,7 +188,7 @@ class _Solver:
         ):
             step |= {f"{side}_limit_mw": sign * grown.size + 0.0, f"{side}_cost_mw": grown.cost}
             row = _dearest(grown)
-            if sign > 0 and (grown.size >= self._cap).all():
+            if sign > 0 and (grown.size >= self._cap).sum() > (row >= 0) * (len(grown.size) - 1):
                 step["binding"] = Binding.MAX_EXPORT
             elif row >= 0:
                 step[f"{prefix}binding"] = self._watch.binding(row)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fairdhc.capacity.settings import Settings
-from fairdhc.capacity.three_phase.allocate import Aim
+from fairdhc.capacity.three_phase.allocate import Aim, most_within
 from fairdhc.capacity.three_phase.case import Case
-from fairdhc.capacity.three_phase.grow import Grown, Pool, Side
+from fairdhc.capacity.three_phase.grow import Grown, Side
 from fairdhc.capacity.three_phase.one_point import one_point
+from fairdhc.capacity.three_phase.pool import Pool
 from fairdhc.grid.feeder import Floats
 
 _YIELDED = 0.002
@@ -72,6 +73,13 @@ def solve_step(
     capped = bool((export.size >= cap).all())
     high[ports.exports] = aim.fair(export.size * np.where(export.size >= cap, 1, 1 - _YIELDED))
     worthwhile = 0.0 if capped else _WON * _YIELDED * float(export.size.sum())
+    if not capped and _import_at_most(export, ratio, high[ports.exports], reach) < worthwhile:
+        # What holds export back holds import back too.
+        return StepBox(
+            export,
+            imported if imported.price.any() else export._replace(size=imported.size, cost=0.0),
+            ratio,
+        )
     more = Side(case, high, ports.imports, aim, reach).grow(worthwhile=worthwhile)
     if more.size.sum() > worthwhile:
         export = export._replace(size=high[ports.exports])
@@ -81,8 +89,16 @@ def solve_step(
     return StepBox(export, imported, ratio)
 
 
+def _import_at_most(export: Grown, ratio: Floats, size: Floats, cap: Floats) -> float:
+    """About the most import that the rows which are full of export leave room for."""
+    pool, price = export.pool, export.price / max(export.price.sum(), 1e-3)
+    spare = float(price @ (1 - pool.slopes @ size / np.maximum(pool.room, 1e-13)))
+    cost = np.maximum(-(export.priced / (1 - 1j * ratio)).real, 0).sum(axis=0)
+    return most_within(cost, max(spare, 0), cap)
+
+
 def _cheapest(export: Grown, ratio: Floats, most: float, pace: float) -> Floats:
-    plain = export.reactive / (1 - 1j * ratio)
+    plain = export.priced / (1 - 1j * ratio)
     costs = [np.maximum((plain * (1 - 1j * most * r)).real, 0).sum(axis=0) for r in _RATIOS]
     moved = 1e-9 * np.abs(plain).sum(axis=0) * np.abs(most * _RATIOS[:, np.newaxis] - ratio)
     best = most * _RATIOS[(np.array(costs) + moved + 1e-300 * _RATIOS[:, None] ** 2).argmin(axis=0)]

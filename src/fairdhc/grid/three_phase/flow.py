@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.ports import Ports
 from fairdhc.grid.three_phase.settle import settle, solve_flow
+
+_ports = lru_cache(maxsize=1)(Ports)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,7 @@ def phase_flow(
     """
     if controls not in ("saved", "held", "acting"):
         raise InputError(f"controls is {controls!r}; it must be one of saved, held, acting")
-    ports = Ports(feeder, nodes)
+    ports = _ports(feeder, tuple(nodes))
     amounts = amounts_of(ports, demand_mw, demand_mvar, generation_mw, generation_mvar, der_mw)
     terms = ports.terms_with(np.asarray(0.0 if q_per_p is None else q_per_p, float))
     if controls != "saved":

@@ -60,17 +60,8 @@ class Solver:
             ) from None
 
     def _scale_loads(self) -> None:
-        """Apply the load factor, also to the loads that LoadMult does not reach."""
-        dss, factor, commands = self.dss, self._load_factor, []
-        if factor == 1:
-            return
-        dss.Solution.LoadMult(dss.Solution.LoadMult() * factor)
-        for load in dss.Loads:
-            if int(load.Status()) or int(load.Model()) in (6, 7):
-                kw, kvar = load.kW() * (factor if int(load.Status()) else 1), load.kvar() * factor
-                commands.append(f'edit "load.{load.Name()}" kw={kw!r} kvar={kvar!r}')
-        for command in commands:
-            self.send(command)
+        """Apply the load factor as LoadMult does, which leaves fixed and exempt loads alone."""
+        self.dss.Solution.LoadMult(self.dss.Solution.LoadMult() * self._load_factor)
 
     def send(self, command: str, place: str = "") -> None:
         """Carry out a command, and record it."""

@@ -1,0 +1,60 @@
+"""The linear rows over which sizes are allocated."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.capacity.three_phase.case import Case
+from fairdhc.capacity.three_phase.watch import SLOTS
+from fairdhc.grid.feeder import Floats
+from fairdhc.grid.three_phase.parts import Complexes
+from fairdhc.grid.three_phase.terms import Integers
+
+Table = TypeVar("Table", bound=tuple[Any, ...])
+
+
+def joined(tables: Sequence[Table]) -> Table:
+    """Named tuples of arrays, one after the other."""
+    if len(tables) == 1:
+        return tables[0]
+    return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
+
+
+class Pool(NamedTuple):
+    """`slopes @ size ≤ room`. A row of `Watch` may stand several times, for parts of the box.
+
+    `near` marks those that the last allocation nearly filled.
+    """
+
+    rows: Integers
+    direction: Complexes
+    slopes: Floats
+    room: Floats
+    near: NDArray[np.bool_]
+
+    @classmethod
+    def empty(cls, nodes: int) -> Pool:
+        """No rows."""
+        none = np.zeros(0)
+        return cls(none.astype(np.int64), none + 0j, np.zeros((0, nodes)), none, none > 0)
+
+    def some(self, chosen: NDArray[np.bool_]) -> Pool:
+        """Only these rows."""
+        return self._make(values[chosen] for values in self)
+
+    def updated(self, new: Pool) -> Pool:
+        """With the new rows last, in place of their older versions."""
+        fresh = np.zeros(max(self.rows.max(initial=0), new.rows.max(initial=0)) + 1, bool)
+        was_near = fresh.copy()
+        fresh[new.rows], was_near[self.rows[self.near]] = True, True
+        near = new.near | was_near[new.rows]
+        return joined([self.some(~fresh[self.rows]), new._replace(near=near)])
+
+    def headroom(self, case: Case) -> Floats:
+        """Each row's distance from its limit at the step's expected demand."""
+        along = (case.y[self.rows // SLOTS] * self.direction.conj()).real
+        return np.asarray(case.limit.flat[self.rows] - along)
