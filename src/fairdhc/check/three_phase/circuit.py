@@ -13,7 +13,7 @@ from dss_python_backend import ffi, lib
 from fairdhc.errors import InputError
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
-from fairdhc.grid.three_phase.parts import GROUND, Complexes, Port
+from fairdhc.grid.three_phase.parts import GROUND, Complexes, Device, Port, Wiring
 
 _OWN = "fairdhc_check"
 _TOLERANCE_PU = 1e-9
@@ -136,10 +136,10 @@ class Circuit:
 
     def solve(self) -> bool:
         """Run the power flow with the controls where they are. Returns whether it converged."""
-        if not (converged := self._attempt()):
+        if not (converged := self._attempt() or self._ports_rest()):
             for self.solution.Tolerance, self.solution.MaxIterations in _RETRIES:
                 self._state()[:] = self._good
-                if converged := self._attempt():
+                if converged := self._attempt() or self._ports_rest():
                     break
             self.solution.Tolerance, self.solution.MaxIterations = _TOLERANCE_PU, 60
         if converged:
@@ -156,6 +156,22 @@ class Circuit:
             self.dss.YMatrix.SystemYChanged = True
             return False
         return bool(self.solution.Converged and np.isfinite(self._state().sum()))
+
+    def _ports_rest(self) -> bool:
+        """Whether one more iteration moves no voltage across a port.
+
+        OpenDSS tests voltages to ground, which can drift together on a delta that nothing grounds.
+        """
+        feeder, before = self.feeder, self._state()[self._order]
+        wired: list[Device | Wiring] = [*feeder.loads, *feeder.generators, *self.wirings]
+        one, other = np.array([port for each in wired for port in each.ports]).T
+        most, self.solution.MaxIterations = self.solution.MaxIterations, 1
+        self._attempt()
+        self.solution.MaxIterations = most
+        moved, across = self._state()[self._order] - before, np.abs(before[one] - before[other])
+        if not (np.isfinite(moved).all() and moved.any()):
+            return False
+        return bool((np.abs(moved[one] - moved[other]) < _TOLERANCE_PU * across).all())
 
     def _state(self) -> Complexes:
         """OpenDSS's own vector of voltages, ground first."""
