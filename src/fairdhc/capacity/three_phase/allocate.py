@@ -14,6 +14,7 @@ from fairdhc.grid.feeder import Floats
 
 NOTHING_MW = 1e-7
 _NEAR = 0.97
+_FEW = 60
 
 
 class Aim(NamedTuple):
@@ -96,6 +97,9 @@ def allocate(
         return Allocation(size, price, price > 0)
     near, scale = near.copy(), top[live]
     weight = aim.weight[live] * (1 if aim.log else scale)
+    if len(many := near.nonzero()[0]) > _FEW + min(len(cap), 2 * _FEW):
+        near[:] = False
+        near[_worst(rows[many], rows[many] @ top, many, _FEW)] = True
     while True:
         chosen = np.flatnonzero(near)
         scaled = rows[chosen] * top if live.all() else rows[np.ix_(chosen, live)] * scale

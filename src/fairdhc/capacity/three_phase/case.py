@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.capacity.three_phase.controls import enclose
 from fairdhc.capacity.three_phase.corners import Corners
-from fairdhc.capacity.three_phase.enclosure import Enclosure
+from fairdhc.capacity.three_phase.enclosure import Effort, Enclosure
 from fairdhc.capacity.three_phase.screen import near_rows
 from fairdhc.capacity.three_phase.watch import (
     CURRENT,
@@ -61,10 +61,12 @@ class Case:
         """How exact power flows need to be: a relaxed limit leaves no room for error."""
         return 1e-9 if self.relaxed else 1e-4
 
-    def enclose(self, low: Floats, high: Floats, also: slice, start: Complexes) -> Enclosure | None:
-        """The discs of the box from `low` to `high`, with parameters for the amounts `also`."""
-        box = self.watch.ports, self.terms, low, high, start
-        return enclose(*box, also=also, tolerance=self.tolerance / 10, free=self.free)
+    def enclose(
+        self, low: Floats, high: Floats, also: slice, start: Complexes, *, sharp: bool = True
+    ) -> Enclosure | None:
+        """The discs of the box from `low` to `high`; see `Effort`."""
+        effort = Effort(start, also, self.tolerance / 10, sharp or self.free is not None)
+        return enclose(self.watch.ports, self.terms, low, high, effort, self.free)
 
 
 def case_of(
@@ -143,10 +145,13 @@ def _search(case: Case, worst: Floats, reached: Floats) -> bool:
         found = corners.bounds(near, case.limit)
         beyond = found.attained > case.limit.flat[found.rows]
         rows, amounts = found.rows[beyond], found.amounts[beyond]
+        taps, turns = taps_of(ports), amounts[:, ports.taps]
+        if case.free is not None:
+            turns[:] = taps.kappa(np.clip(taps.turns(turns), taps.least, taps.most))
         states = [(worst, solve_flow(ports, case.terms, amounts))]
         if case.free is not None:
             # Whole taps on the far side of the band's edge, from which they step back into it.
-            taps, whole = taps_of(ports), amounts.copy()
+            whole = amounts.copy()
             turns = (taps.turns(amounts[:, ports.taps]) - taps.saved) / taps.step
             up = (np.abs(states[0][1][1][:, ports.sensed]) > 1) == (taps.sign > 0)
             turns = taps.saved + taps.step * np.where(up, np.ceil(turns), np.floor(turns))

@@ -12,10 +12,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity.three_phase.enclosure import Box, Enclosure, Steering
+from fairdhc.capacity.three_phase.enclosure import Box, Effort, Enclosure
+from fairdhc.capacity.three_phase.steering import Steering
 from fairdhc.errors import InputError
 from fairdhc.grid.feeder import Floats
-from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.ports import Ports
 from fairdhc.grid.three_phase.settle import monitors_of, taps_of, wanted
 from fairdhc.grid.three_phase.terms import Terms
@@ -47,10 +47,7 @@ def enclose(
     terms: Terms,
     low: Floats,
     high: Floats,
-    start: Complexes,
-    *,
-    also: slice,
-    tolerance: float,
+    effort: Effort,
     free: NDArray[np.bool_] | None,
 ) -> Enclosure | None:
     """The discs for the amounts from `low` to `high`, or None if none are found.
@@ -60,7 +57,7 @@ def enclose(
     """
 
     def discs_of(box: Box) -> Enclosure | None:
-        discs = Enclosure(ports, terms, box, start, also, tolerance)
+        discs = Enclosure(ports, terms, box, effort)
         return discs if discs.closed else None
 
     if free is None:
@@ -94,7 +91,7 @@ def _regulated(
         if discs is None:
             return None
         band_low, band_high = _bands(discs)
-        size, radius = discs.size[ports.sensed], discs.size_radius[ports.sensed]
+        size, radius = discs.size[ports.sensed], discs.size_needed[ports.sensed]
         outside = np.where(stuck > 0, size + radius < band_low, size - radius > band_high)
         if (loose := (stuck != 0) & (free | ~outside)).any():
             stuck = np.where(loose, 0, stuck)
@@ -103,7 +100,7 @@ def _regulated(
             return discs
         # The sensed voltages that each end stop can give.
         place, slots = len(discs.free) + np.arange(len(banded)), discs.steering.slots
-        slope = discs.slopes[slots, place].real
+        slope = discs.response.slopes[slots, place].real
         rest = (discs.needed[slots] - np.abs(slope) * discs.half[place]) / np.abs(slope)
         stops = taps.kappa(np.stack([taps.least, taps.most]))[:, banded]
         ends = size[banded] + (stops - discs.amounts[discs.steering.amounts]) / slope
@@ -150,7 +147,7 @@ def _fix_capacitors(discs: Enclosure, low: Floats, high: Floats) -> bool:
         if low[amount] == high[amount] or discs.box.low[amount] == discs.box.high[amount]:
             continue
         idle, rows = monitors_of(ports)[i]
-        centre, (slopes, feedback) = idle + rows @ discs.x, discs.response(rows)
+        centre, (slopes, feedback) = idle + rows @ discs.x, discs.response.of(rows)
         rest = feedback @ discs.rest
         radius = np.abs(slopes) @ discs.half + rest
         # Each of these is a value at the centre, its slopes, and the most that is not linear.

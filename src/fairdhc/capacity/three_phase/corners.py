@@ -17,10 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairdhc.capacity.three_phase.enclosure import Enclosure, steered_flow
+from fairdhc.capacity.three_phase.enclosure import Enclosure
 from fairdhc.capacity.three_phase.narrow import bounded
 from fairdhc.capacity.three_phase.remainder import Aims, State, remainder
 from fairdhc.capacity.three_phase.screen import HALF_SECTOR, Near, reversal_margin
+from fairdhc.capacity.three_phase.steering import steered_flow
 from fairdhc.capacity.three_phase.watch import (
     CURRENT,
     REVERSAL,
@@ -105,7 +106,7 @@ class Corners:
         return Bounds(near.rows, direction, attained, attained + extra, *found)
 
     def tap_slopes(self) -> tuple[Floats, Floats, Floats]:
-        """Each banded `κ` at the box's centre, its slopes, and the most that it strays from them."""
+        """Each banded `κ` at the box's centre, its slopes, and the most that it strays."""
         discs, steering = self.discs, self.discs.steering
         assert steering is not None
         count, width, free = len(steering.slots), len(discs.half), len(discs.free)

@@ -2,9 +2,9 @@
 
 A box has *parameters*: the amounts that are free to vary, and then the sensed voltage of each
 *banded* regulator, whose tap is an unknown that follows from it. Between any two states of the box,
-with `d` the distances between their parameters and `ρ` all that is not linear in those,
+with `d` the distances between their parameters and `ρ` all that `Response` leaves out,
 
-    |Δz| ≤ direct d + feedback ρ        ρ ≤ spread d + lipschitz |Δz| + jump
+    |Δz| ≤ direct d + feedback ρ        ρ ≤ spread d + lipschitz |Δz| + kinked |Δ|z|| + jump
 """
 
 from __future__ import annotations
@@ -15,20 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from fairdhc.capacity.three_phase.response import Inputs, Response
+from fairdhc.capacity.three_phase.steering import Steering, steered_flow
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.ports import Ports
-from fairdhc.grid.three_phase.terms import (
-    Integers,
-    Terms,
-    Variation,
-    currents,
-    tangents,
-    variation,
-)
+from fairdhc.grid.three_phase.terms import Integers, Terms, Variation, tangents, variation
 from fairdhc.jit.loops import compiled
 
 _ROUNDS = 40
+_SHARP_PORTS = 700
 
 
 class Box(NamedTuple):
@@ -41,67 +37,20 @@ class Box(NamedTuple):
     band_high: Floats = np.zeros(0)
 
 
-class Steering:
-    """How the banded regulators' taps move their sensed voltages, near the state `z`.
+class Effort(NamedTuple):
+    """How an enclosure is made.
 
     Attributes:
-        push: (regulator, port) change of `x` per unit of `κ`.
-        sensing: (regulator, port) change of the sensed voltage, turned to the real axis, per `x`.
-        inverse: The change of each `κ` per unit of each sensed voltage.
+        start: Port voltages near those at the box's centre.
+        also: Amounts that are parameters even if they cannot vary.
+        tolerance: Of the centre's power flow.
+        sharp: Count the loads' response exactly, if the feeder is small enough.
     """
 
-    def __init__(self, ports: Ports, banded: Integers, z: Complexes) -> None:
-        self.sensed, self.slots = ports.sensed[banded], ports.tap_slots[banded]
-        self.amounts = ports.taps.start + banded
-        self.coils = [np.array([k + j for k in ports.coils[r] for j in (0, 1)]) for r in banded]
-        self.push = np.zeros((len(banded), ports.size), complex)
-        for i, coils in enumerate(self.coils):
-            self.push[i, coils] = z[coils]
-        self.rows, self.idle = ports.matrix[self.sensed], ports.z0[self.sensed]
-        self.sensing = np.exp(-1j * np.angle(z[self.sensed]))[:, np.newaxis] * self.rows
-        self.inverse = np.linalg.inv(
-            (self.sensing @ self.push.T).real + 1e-14 * np.eye(len(banded))
-        )
-
-
-def steered_flow(
-    ports: Ports,
-    terms: Terms,
-    amounts: Floats,
-    z: Complexes,
-    steering: Steering | None,
-    targets: Floats,
-    tolerance: float,
-    rounds: int = 100,
-) -> tuple[Complexes, Complexes]:
-    """(case, port) `x` and exactly `z0 + M x`, near the power flow with these sensed voltages.
-
-    The taps in `amounts` are moved.
-    """
-    x = z
-    for _ in range(rounds):
-        x = currents(terms, amounts, z)
-        if steering:
-            sensed = np.abs(steering.idle + x @ steering.rows.T)
-            move = (targets - sensed) @ steering.inverse.T
-            amounts[:, steering.amounts] += move
-            x += move @ steering.push
-        z, before = ports.forward(x), z
-        if not distance(z, before) > tolerance:
-            break
-    return x, z
-
-
-@compiled
-def distance(one: Complexes, other: Complexes) -> float:
-    """The largest difference between two (case, port) arrays; NaN if there is a NaN."""
-    most, total = 0.0, 0.0
-    for i in range(one.shape[0]):
-        for k in range(one.shape[1]):
-            square = (one[i, k].real - other[i, k].real) ** 2
-            square += (one[i, k].imag - other[i, k].imag) ** 2
-            most, total = max(most, square), total + square
-    return most**0.5 + 0 * total
+    start: Complexes
+    also: slice
+    tolerance: float
+    sharp: bool
 
 
 class Enclosure:
@@ -111,17 +60,16 @@ class Enclosure:
         free: The amounts that are parameters. `column` maps an amount to its parameter, a banded
             tap to a place after all parameters, and the others to -1.
         low, high, half: Each parameter's ends and half its width.
-        amounts, x, z, unit: The state at the box's centre, and each term's `F` there.
-        radius, rest, moved: For each port, bounds on `|z - centre|`, on `ρ` and on `|x - centre|`.
-        slopes: (port, parameter), the linear part of `Δz`. `direct` is its size.
+        amounts, x, z, size, unit: The state at the box's centre, `|z|`, and each term's `F` there.
+        radius, size_radius, turn: For each port, bounds on how far `z`, its size and its direction
+            are from the centre's. `needed` is the least `radius` that is proven.
+        rest, moved: For each port, bounds on `ρ` from the centre, and on `|x - centre|`.
     """
 
-    def __init__(
-        self, ports: Ports, terms: Terms, box: Box, start: Complexes, also: slice, tolerance: float
-    ) -> None:
+    def __init__(self, ports: Ports, terms: Terms, box: Box, effort: Effort) -> None:
         self.ports, self.terms, self.box = ports, terms, box
         free = box.high > box.low
-        free[also] = True
+        free[effort.also] = True
         self.free, banded = free.nonzero()[0], len(box.banded)
         self.low = np.concatenate([box.low[self.free], box.band_low])
         self.high = np.concatenate([box.high[self.free], box.band_high])
@@ -130,128 +78,106 @@ class Enclosure:
         self.column[self.free] = np.arange(len(self.free))
 
         amounts = (box.low + box.high)[np.newaxis] / 2
-        targets, z = (box.band_low + box.band_high) / 2, start[np.newaxis]
-        self.steering = Steering(ports, box.banded, start) if banded else None
-        x, z = steered_flow(ports, terms, amounts, z, self.steering, targets, tolerance)
+        targets, z = (box.band_low + box.band_high) / 2, effort.start[np.newaxis]
+        self.steering = Steering(ports, box.banded, effort.start) if banded else None
+        x, z = steered_flow(ports, terms, amounts, z, self.steering, targets, effort.tolerance)
         self.amounts, self.x, self.z = amounts[0], x[0], z[0]
-        exact, _, _, unit = tangents(terms, amounts, z)
-        self.unit, self._error = unit[0], np.abs(exact[0] - self.x)
-        self.size = np.abs(self.z)
+        (exact,), (direct,), (mirrored,), (self.unit,) = tangents(terms, amounts, z)
+        self._error, self.size = np.abs(exact - self.x), np.abs(self.z)
         self.closed = bool(self._error.max(initial=0) < 1e-3 * (1 + np.abs(x).max(initial=0)))
         if not self.closed:
             return
+        self._used = used = (self.column[terms.amount] >= 0).nonzero()[0]
+        inputs = terms.port[used], self.column[terms.amount[used]], self.unit[used]
         if banded:
             self.steering = steering = Steering(ports, box.banded, self.z)
-            self.column[steering.amounts] = len(self.half) + np.arange(banded)
+            places = len(self.free) + np.arange(banded)
+            self.column[steering.amounts] = places + banded
             self._error[steering.sensed] = np.abs(self.size[steering.sensed] - targets)
-            self._gain = steering.inverse @ steering.sensing
-            self._tap_slopes = -self._spread(self._gain).real[:, :-banded]
-            self._tap_slopes[:, -banded:] = steering.inverse
-        self.slopes, self.feedback = self.response(ports.matrix, None if banded else ports.sizes)
-        if self.steering:
-            self.slopes[steering.slots] = self._tap_slopes
-            self.feedback[steering.slots] = np.abs(self._gain)
-            self.feedback[np.ix_(steering.slots, steering.sensed)] = np.abs(steering.inverse)
-        self.direct = sizes(self.slopes)
-        with np.errstate(invalid="ignore", divide="ignore"):
+            sensed = steering.sensed, places, np.ones(banded, complex)
+            inputs = tuple(map(np.append, inputs, sensed))  # type: ignore[assignment]
+        self._sharp = effort.sharp and ports.size <= _SHARP_PORTS
+        tangent = (direct, mirrored) if self._sharp else None
+        self.response = Response(
+            ports, self.z, tangent, self.steering, Inputs(*inputs, len(self.half))
+        )
+        self.direct, self.direct_along = sizes(self.response.slopes), np.abs(self.response.along)
+        with np.errstate(all="ignore"):
             self.closed = self._close()
-
-    def _spread(self, rows: Complexes) -> Complexes:
-        width = len(self.half) + len(self.box.banded)
-        return _by_column(rows, self.terms.port, self.column[self.terms.amount], self.unit, width)
-
-    def response(self, rows: Complexes, size: Floats | None = None) -> tuple[Complexes, Floats]:
-        """The `slopes` and the `feedback` of quantities with these rows of `C`."""
-        slopes, count = self._spread(rows), len(self.half)
-        if not self.steering:
-            return slopes, sizes(rows) if size is None else size
-        by_tap = slopes[:, count:]
-        # A regulator answers only the real part of what it senses, so `ρ` and its conjugate count.
-        feedback = sizes(rows - by_tap @ (self._gain / 2)) + sizes(by_tap @ (self._gain.conj() / 2))
-        feedback[:, self.steering.sensed] = np.abs(by_tap @ self.steering.inverse)
-        return slopes[:, :count] + by_tap @ self._tap_slopes, feedback
+        if self.closed and self._sharp:
+            self.moved += (np.abs(direct) + np.abs(mirrored)) * self.needed
 
     def _close(self) -> bool:
-        """Widen the discs until the equations map them into themselves."""
-        linear = self.direct @ self.half
-        half = (self.box.high - self.box.low) / 2
-        table, steering = np.empty((len(Variation._fields), len(self.unit))), self.steering
-        self.lipschitz, self.jump, swing = np.zeros((3, self.ports.size))
-        radius = 1.25 * linear + 1e-6
+        """Widen the discs, cut by strips across them, until the equations map them into themselves."""
+        linear = np.stack([self.direct @ self.half, self.direct_along @ self.half])
+        half, steering = (self.box.high - self.box.low) / 2, self.steering
+        table = np.empty((len(Variation._fields), len(self.unit)))
+        found, needed = np.zeros((5, self.ports.size)), np.empty_like(linear)
+        self.lipschitz, self.kinked, self.jump, swing, rest = found
+        radii = (1.1 if self._sharp else 1.25) * linear + 0.1 * linear[0] + 1e-6
         for done in range(_ROUNDS):
-            variation(self.terms, self.size, radius, table)
+            radius, turn, size_radius = _polar(self.size, radii)
+            variation(self.terms, self.size, radius, size_radius, table)
             if steering:
                 half[steering.amounts] = radius[steering.slots]
-            arrays = self.lipschitz, self.jump, swing
-            _port_bounds(
-                self.terms, table, self.amounts, half, self.unit, self.size, radius, *arrays
-            )
+            ends = self.amounts, half, self.unit, self.size, radius, size_radius
+            _port_bounds(self.terms, table, self._sharp, *ends, found)
             if steering:
-                own = radius[steering.sensed]
-                self.lipschitz[steering.sensed] = own / np.fmax(self.size[steering.sensed] - own, 0)
-            rest = self.lipschitz * radius + self.jump + self._error
-            needed = linear + self.feedback @ rest
-            slack = (radius - needed).min()
-            if slack > 0 and (done or (radius < 1.1 * needed + 1e-4).all()):
-                self.variation, self.radius, self.needed = table, radius, needed
-                self.rest, self.moved = rest, rest + swing
+                self.lipschitz[steering.sensed] = turn[steering.sensed]
+                rest[steering.sensed] = (turn * radius)[steering.sensed] / 2
+            rest += self._error
+            needed[0], needed[1] = (
+                self.response.feedback @ rest,
+                self.response.feedback_along @ rest,
+            )
+            needed += linear
+            slack = (radii - needed).min()
+            if slack > 0 and (done or (radii < 1.1 * needed + 1e-4).all()):
+                self.variation, self.radius, self.size_radius = table, radius, size_radius
+                self.needed, self.turn, self.rest, self.moved = needed[0], turn, rest, rest + swing
+                self.size_needed = _polar(self.size, needed)[2]
                 return True
             if not slack > -1e3:
                 break
-            radius = needed * (1.02 + 0.005 * done) + 1e-6
+            radii = needed * (1.03 + 0.005 * done) + 1e-6
         return False
 
-    @cached_property
-    def along(self) -> Floats:
-        """(port, parameter) slopes of the voltages' sizes."""
-        return (self.slopes * np.exp(-1j * np.angle(self.z))[:, np.newaxis]).real.copy()
-
-    @cached_property
-    def turn(self) -> Floats:
-        """For each port, at most how far the direction of its voltage is from the centre's."""
-        return np.asarray(self.radius / np.fmax(self.size - self.radius, 1e-9))
-
-    @cached_property
-    def size_radius(self) -> Floats:
-        """For each port, at most how far the size of its voltage is from the centre's."""
-        more = self.needed - self.direct @ self.half + self.turn * self.needed / 2
-        return np.minimum(np.abs(self.along) @ self.half + more, self.needed)
+    def _from_ports(self, on_z: Floats, on_along: Floats) -> Floats:
+        """The bound on `ρ`, row by row, from those on `|Δz|` and on its part along `z`."""
+        rest = (self.lipschitz + self.kinked * self.turn)[:, np.newaxis] * on_z
+        if self._sharp:
+            rest += self.kinked[:, np.newaxis] * on_along
+        if self.steering:
+            for slot, coils in zip(self.steering.slots, self.steering.coils, strict=True):
+                rest[coils] += self.radius[coils, np.newaxis] * on_z[slot]
+        return rest
 
     @cached_property
     def _factors(self) -> Any:
-        """Those of `I - feedback lipschitz`, transposed, if that shrinks the discs; else None."""
-        loop = self.through(self.feedback)
-        if not (loop @ self.radius < self.radius).all():
-            return None
-        loop *= -1
+        """Those of the loop from `ρ` to itself, if going round it ever more adds ever less."""
+        loop = -self._from_ports(self.response.feedback, self.response.feedback_along)
         loop.flat[:: len(loop) + 1] += 1
-        return lapack.dgetrf(loop.T, overwrite_a=True)[:2]
+        factors = lapack.dgetrf(loop.T, overwrite_a=True)[:2]
+        return factors if (lapack.dgetrs(*factors, np.ones(len(loop)))[0] > 0).all() else None
 
     def looped(self, rows: Floats, *, forward: bool = False) -> Floats:
-        """Weights on `|Δz|`, or with `forward` values of it, with all that the feedback adds."""
+        """Weights on `ρ`, or with `forward` values of it, with all that the feedback adds."""
         if self._factors is None:
             return np.full(rows.shape, np.nan)
         return np.asarray(lapack.dgetrs(*self._factors, rows.T, trans=int(forward))[0].T)
 
-    def carried(self, weights: Floats) -> Floats:
-        """Turn (row, port) weights on `ρ` into weights on the parameters' distances."""
-        column, count = self.column[self.terms.amount], len(self.half)
-        width, spread = count + len(self.box.banded), self.variation[6] + 0j
-        return _by_column(weights + 0j, self.terms.port, column, spread, width).real[:, :count]
+    @cached_property
+    def first_rest(self) -> Floats:
+        """(port, parameter): the bound on `ρ` per unit of distance, before any feedback."""
+        rest, terms, used = self._from_ports(self.direct, self.direct_along), self.terms, self._used
+        rest[terms.port[used], self.column[terms.amount[used]]] += self.variation[6, used]
+        return rest
 
     @cached_property
-    def reach(self) -> Floats:
-        """(port, parameter): between two states, `|Δz| ≤ reach d`, but for jumps and errors."""
-        direct = self.direct + self.carried(self.feedback)
-        return np.ascontiguousarray(self.looped(direct.T, forward=True).T)
-
-    def through(self, weights: Floats) -> Floats:
-        """Turn (row, port) weights on `ρ` into weights on `|Δz|`."""
-        on_z = weights * self.lipschitz
-        if self.steering:
-            for slot, coils in zip(self.steering.slots, self.steering.coils, strict=True):
-                on_z[:, slot] += weights[:, coils] @ self.radius[coils]
-        return on_z
+    def reach(self) -> tuple[Floats, Floats]:
+        """The whole bounds on `ρ` and on `|Δz|` per unit of distance, but for jumps and errors."""
+        rest = self.looped(self.first_rest.T, forward=True).T
+        return rest, self.direct + self.response.feedback @ rest
 
 
 @compiled
@@ -265,52 +191,62 @@ def sizes(values: Complexes) -> Floats:
 
 
 @compiled
-def _by_column(
-    rows: Complexes, port: Integers, column: Integers, unit: Complexes, width: int
-) -> Complexes:
-    found = np.zeros((len(rows), width), np.complex128)
-    used = np.nonzero(column >= 0)[0]
-    for i in range(len(rows)):
-        for t in used:
-            found[i, column[t]] += rows[i, port[t]] * unit[t]
-    return found
+def _polar(size: Floats, radii: Floats) -> tuple[Floats, Floats, Floats]:
+    """From each disc's radius and its strip's: the first, and how direction and size can change."""
+    radius, turn, size_radius = radii[0].copy(), np.empty(len(size)), np.empty(len(size))
+    for k in range(len(size)):
+        turn[k] = min(radius[k] / max(size[k] - min(radii[1, k], radius[k]), 1e-9), 2.0)
+        size_radius[k] = min(radii[1, k] + turn[k] * radius[k] / 2, radius[k])
+    return radius, turn, size_radius
 
 
 @compiled
 def _port_bounds(
     terms: Terms,
     table: Floats,
+    sharp: bool,
     amounts: Floats,
     half: Floats,
     unit: Complexes,
     size: Floats,
     radius: Floats,
-    lipschitz: Floats,
-    jump: Floats,
-    swing: Floats,
+    size_radius: Floats,
+    out: Floats,
 ) -> None:
-    """Sum the terms' `Variation` for each port. A load and a DER at one port partly cancel."""
+    """Sum the terms' `Variation` for each port. A load and a DER at one port partly cancel.
+
+    The rows of `out` are `lipschitz`, `kinked`, `jump`, the linear part of `|Δx|`, and `rest`.
+    """
     port, amount, weight, curve, _ = terms
     t = 0
     while t < len(port):
         k = port[t]
-        low = max(size[k] - radius[k], 1e-9)
-        impedance, power, alike, wander, apart, varying = 0j, 0j, 0j, 0.0, 0.0, 0.0
-        jump[k] = swing[k] = 0.0
+        v, r = max(size[k], 1e-9), radius[k]
+        low = max(v - size_radius[k], 1e-9)
+        impedance, power, alike = 0j, 0j, 0j
+        slope, drift, apart, varying, spread, jump, swing = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         while t < len(port) and port[t] == k:
             a, h = amounts[amount[t]], half[amount[t]]
             scale = (weight[t].real ** 2 + weight[t].imag ** 2) ** 0.5
             impedance += a * table[0, t] * weight[t]
             power += a * table[1, t] * weight[t]
-            slope = (table[2, t] * radius[k] + table[4, t]) / low**2 + table[2, t] / low
-            wander += abs(a) * scale * slope
             alike += a * weight[t]
             if t + 1 == len(port) or port[t + 1] != k or curve[t + 1] != curve[t]:
-                apart += (alike.real**2 + alike.imag**2) ** 0.5 * table[5, t] / scale
-                alike = 0j
-            varying += h * table[5, t]
-            jump[k] += (abs(a) + h) * scale * table[4, t] / low
-            swing[k] += h * (unit[t].real ** 2 + unit[t].imag ** 2) ** 0.5
+                together = (alike.real**2 + alike.imag**2) ** 0.5
+                slope, drift = slope + together * table[2, t], drift + together * table[7, t]
+                apart, alike = apart + together * table[5, t] / scale, 0j
+            varying, spread = varying + h * table[5, t], spread + h * table[6, t]
+            jump += (abs(a) + h) * scale * table[4, t] / low
+            swing += h * (unit[t].real ** 2 + unit[t].imag ** 2) ** 0.5
             t += 1
-        together = abs(impedance) + abs(power) / low**2 + wander
-        lipschitz[k] = varying + (min(together, apart) if apart < np.inf else np.inf)
+        if not apart < np.inf:
+            lipschitz = kinked = rest = np.inf
+        elif sharp:
+            lipschitz = (abs(power) * (2 * v + r) * r / v**2 + drift) / low**2
+            kinked, rest = slope / low, (abs(power) * r * r / v**2 + drift) / low
+        else:
+            lipschitz = min(abs(impedance) + (abs(power) + drift) / low**2 + slope / low, apart)
+            kinked = 0.0
+            rest = min((abs(impedance) + abs(power) / low / v) * r + drift / low, apart * r + jump)
+        out[0, k], out[1, k], out[2, k] = varying + lipschitz, kinked, jump
+        out[3, k], out[4, k] = swing, spread + rest

@@ -60,6 +60,7 @@ class Side:
     def __init__(self, case: Case, high: Floats, side: slice, aim: Aim, cap: Floats) -> None:
         self._case, self._high, self._side, self._aim = case, high, side, aim
         self._floor, self._cap, self._z = high[side].copy(), cap, case.z
+        self._sharp = False
         self._nodes, self._sway = len(cap), np.zeros((0, len(cap)))
 
     def grow(self, start: Pool | None = None, *, worthwhile: float = 0.0) -> Grown:
@@ -76,7 +77,8 @@ class Side:
             outer = np.minimum(size * (1 + _MARGIN) + 0.3 * _MARGIN * size.mean(), self._cap)
             proof = self._prove(size, outer, pool.rows[pool.near], split)
             if proof is None:
-                size, trust, split = (size + best) / 2, trust / 2, True
+                size, trust = ((size + best) / 2, trust / 2) if self._sharp else (size, trust)
+                split, self._sharp = self._sharp, True
                 continue
             # The screen has cleared the rows that are not in the proof, whatever they once said.
             pool = pool._replace(room=np.maximum(pool.room, pool.slopes @ outer))
@@ -93,7 +95,9 @@ class Side:
             if aim.worth(safe) < promised:
                 safe = max(safe, self._proven(proof, size), key=aim.worth)
             best = max(safe, best, key=aim.worth)
-            if lost > _COSTLY and not split and len(self._parts(outer)) > 1:
+            if lost > _COSTLY / 3 and not self._sharp and self._case.free is None:
+                self._sharp, size = True, max(plan.size, best, key=aim.worth)
+            elif lost > _COSTLY and not split and len(self._parts(outer)) > 1:
                 split, size = True, max(plan.size, best, key=aim.worth)
             elif aim.worth(best) < promised:
                 size = plan.size
@@ -119,7 +123,7 @@ class Side:
         """The discs with the side's amounts in this range, and where those are as parameters."""
         low, high = self._case.low.copy(), self._high.copy()
         low[self._side], high[self._side] = least, most
-        discs = self._case.enclose(low, high, self._side, self._z)
+        discs = self._case.enclose(low, high, self._side, self._z, sharp=self._sharp)
         if discs is None:
             return None, slice(0)
         self._z, first = discs.z, int(discs.column[self._side.start])

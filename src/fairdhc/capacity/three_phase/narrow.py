@@ -51,16 +51,16 @@ def bounded(
     most = max(4, int(_WORK / far.shape[1] / max(len(high), 1)))
     rows = np.sort(rows[np.argsort(-(lost + aims.excess)[rows], kind="stable")[:most]])
     error = discs.jump + sizes(state.error[rows]).max(axis=0)
-    steady = discs.looped((discs.feedback @ error)[np.newaxis], forward=True)[0]
+    error, (rest, reach) = discs.looped(error[np.newaxis], forward=True)[0], discs.reach
+    steady = discs.response.feedback @ error
     # The quantity's part across its direction is followed as one more port.
     own, own_steady = np.zeros(turned.shape), np.abs(aims.sideways)
-    on_z = discs.through(near.feedback[rows])
-    own[rows] = np.abs(turned.imag[rows]) + discs.carried(near.feedback[rows]) + on_z @ discs.reach
-    own_steady[rows] += near.feedback[rows] @ error + on_z @ steady
+    own[rows] = np.abs(turned.imag[rows]) + near.feedback[rows] @ rest
+    own_steady[rows] += near.feedback[rows] @ error
 
     def tighten(rows: Integers, budget: Floats, middle: Floats, doubt: Floats) -> None:
         ends = aims.corner[rows], middle, doubt, discs.low, discs.high
-        ports, sideways = _farthest(budget, *ends, discs.reach, own[rows])
+        ports, sideways = _farthest(budget, *ends, reach, own[rows])
         far[rows] = np.minimum(far[rows], ports + steady)
         across[rows] = np.minimum(across[rows], sideways + own_steady[rows])
 

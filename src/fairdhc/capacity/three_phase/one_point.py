@@ -6,7 +6,6 @@ import numpy as np
 
 from fairdhc.capacity.three_phase.allocate import Aim, allocate
 from fairdhc.capacity.three_phase.case import Case
-from fairdhc.capacity.three_phase.controls import enclose
 from fairdhc.capacity.three_phase.corners import Corners
 from fairdhc.capacity.three_phase.grow import Grown
 from fairdhc.capacity.three_phase.pool import Pool, joined
@@ -42,9 +41,9 @@ def one_point(case: Case, side: slice, aim: Aim, cap: Floats) -> Grown:
 
 def _rows_at(case: Case, side: slice, size: Floats, step: Floats) -> tuple[Pool, Floats] | None:
     """The rows within a step of the point, and how far each is past its limit at the point."""
-    low, high, ports = case.low.copy(), case.high.copy(), case.watch.ports
+    low, high = case.low.copy(), case.high.copy()
     low[side] = high[side] = size
-    discs = enclose(ports, case.terms, low, high, case.z, also=side, tolerance=1e-9, free=case.free)
+    discs = case.enclose(low, high, side, case.z, sharp=False)
     if discs is None:
         return None
     own = slice(discs.column[side.start], discs.column[side.start] + len(size))

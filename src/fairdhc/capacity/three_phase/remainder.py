@@ -87,18 +87,17 @@ def remainder(
     # Within an angle δ of a direction, |y| ≤ along + tan(δ / 2) |across|.
     tilt = np.tan(widest_angle(near, aims, across) / 2)
     extra += tilt * np.abs(aims.sideways)
-    on_rest = tilt[:, np.newaxis] * near.feedback
+    response, on_rest = discs.response, tilt[:, np.newaxis] * near.feedback
     if (either := rise + fall).any():
-        middle += (rise - fall) @ discs.along / 2
-        doubt += either @ np.abs(discs.along) / 2
-        on_rest += either @ discs.feedback
+        middle += (rise - fall) @ response.along / 2
+        doubt += either @ discs.direct_along / 2
+        on_rest += either @ response.feedback_along
         on_z += either * discs.turn
-    on_z = discs.looped(on_z + discs.through(on_rest))
-    on_rest += on_z @ discs.feedback
-    doubt += on_z @ discs.direct
-    spread = discs.terms.port, column, discs.variation[6]
-    tilted = tilt * aims.direction.conj(), near.slopes
-    _carried(on_rest, state.error, discs.jump, *spread, *tilted, extra, doubt)
+    on_rest = discs.looped(on_rest + on_z @ response.feedback)
+    doubt += on_z @ discs.direct + on_rest @ discs.first_rest
+    _carried(
+        on_rest, state.error, discs.jump, tilt * aims.direction.conj(), near.slopes, extra, doubt
+    )
     return extra, middle, doubt
 
 
@@ -142,10 +141,10 @@ def _local(
     for t in range(len(port)):
         k = port[t]
         scale[t], sizes[k] = _size(weight[t]), max(_size(centre[k]), 1e-9)
-        inverse[k] = 1 / max(sizes[k] - radius[k], 1e-9)
+        inverse[k] = 1 / max(sizes[k] - size_radius[k], 1e-9)
         turning[k] = 1 + 0.5 / max(1 - (radius[k] / sizes[k]) ** 2, 1e-9)
         for piece in range(1, pieces.shape[1] if curve[t] >= 0 else 0):
-            kinked[t] |= abs(pieces[curve[t], piece, 0] - sizes[k]) <= radius[k]
+            kinked[t] |= abs(pieces[curve[t], piece, 0] - sizes[k]) <= size_radius[k]
     for i in range(count):
         t = 0
         while t < len(port):
@@ -160,8 +159,14 @@ def _local(
                 if column[t] >= 0:
                     nearer = min(far[i, k] - radius[k], 0.0)
                     typical = own_unit[i, t] if nearer else unit[t]
-                    middle[i, column[t]] += own.real * typical.real - own.imag * typical.imag
-                    doubt[i, column[t]] += size * (table[6, t] + table[5, t] * nearer)
+                    g, spread = own * typical, size * (table[6, t] + table[5, t] * nearer)
+                    if curve[t] < 0 and not nearer:
+                        # A voltage's size scales the slope, and only its turning mixes in the rest.
+                        r = radius[k] / sizes[k]
+                        polar = abs(g.real) * size_radius[k] / sizes[k] + abs(g.imag) * r
+                        spread = min(spread, polar + _size(g) * r * radius[k] * inverse[k] * 1.5)
+                    middle[i, column[t]] += g.real
+                    doubt[i, column[t]] += spread
                 if kinked[t]:
                     # Where two pieces of a curve meet, only a turn for the worse counts.
                     worth = a * (own * weight[t] * centre[k]).real / sizes[k] ** 2
@@ -186,7 +191,8 @@ def _local(
                                 extra[i] += step
                             on_size[0 if way > 0 else 1, i, k] += rise
                 t += 1
-            if not _size(z[i, k] - centre[k]) <= radius[k]:
+            inside = abs(_size(z[i, k]) - sizes[k]) <= size_radius[k] + 1e-8
+            if not (inside and _size(z[i, k] - centre[k]) <= radius[k]):
                 extra[i] = np.inf
             cancelling = own * direct[i, k] + (own * mirrored[i, k]).conjugate()
             on_z[i, k] = _size(cancelling - weights[i, k])
@@ -201,20 +207,14 @@ def _carried(
     on_rest: Floats,
     error: Complexes,
     jump: Floats,
-    port: Integers,
-    column: Integers,
-    spread: Floats,
     tilt: Complexes,
     slopes: Complexes,
     extra: Floats,
     doubt: Floats,
 ) -> None:
-    """Add what weights on `ρ`, and the tilt, are worth: to `extra` and to each slope's `doubt`."""
-    used = np.nonzero((column >= 0) & (column < doubt.shape[1]))[0]
+    """Add to `extra` what jumps and errors are worth in `ρ`, and the tilt to each slope's doubt."""
     for i in range(len(extra)):
         for k in range(len(jump)):
             extra[i] += on_rest[i, k] * (jump[k] + _size(error[i, k]))
-        for t in used:
-            doubt[i, column[t]] += on_rest[i, port[t]] * spread[t]
         for j in range(doubt.shape[1]):
             doubt[i, j] += abs(tilt[i].real * slopes[i, j].imag + tilt[i].imag * slopes[i, j].real)

@@ -62,7 +62,7 @@ def near_rows(
     shows which rows a larger box would meet.
     """
     ports, voltages = watch.ports, watch.voltages
-    y, half, moved, own = watch.values(discs.x, discs.z), discs.half, discs.moved, discs.needed
+    y, half, moved, own = watch.values(discs.x, discs.z), discs.half, discs.moved, discs.size_needed
     if widen is not None:
         terms, column = discs.terms, discs.column[discs.terms.amount]
         used = (column >= 0) & (column < len(half))
@@ -86,9 +86,12 @@ def near_rows(
     for start in range(0, len(chosen), count):
         some = chosen[start : start + count]
         matrix, split = watch.rows(some), np.searchsorted(some, voltages)
-        slopes, feedback = discs.slopes[some[:split]], discs.feedback[some[:split]]
+        slopes, feedback = (
+            discs.response.slopes[some[:split]],
+            discs.response.feedback[some[:split]],
+        )
         if split < len(some):
-            others = discs.response(matrix[split:])
+            others = discs.response.of(matrix[split:])
             slopes, feedback = (
                 np.concatenate(p) for p in zip((slopes, feedback), others, strict=True)
             )

@@ -39,15 +39,17 @@ class Terms(NamedTuple):
 
 
 class Variation(NamedTuple):
-    """How each term can vary while its port's voltage stays in a disc.
+    """How each term can vary while its port's voltage stays in a disc, and its size in a range.
 
-    A curve is split as `φ = square v² + rest`. The first part is an impedance, so it is linear.
+    A curve is split as `φ = square v² + rest`, so that the rest is flat at the centre. The first
+    part is an impedance, which is linear.
 
     Attributes:
         rest, slope, bend, jump: The rest's value at the centre; the largest sizes of its slope and,
             within a piece, of its second derivative; and the sum of its jumps.
         lipschitz, spread: `|F(z) - F(z')| ≤ lipschitz |z - z'|` but for the jumps, and
             `|F(z) - F(centre)| ≤ spread`.
+        drift: The most that the rest differs from its value at the centre.
     """
 
     square: Floats
@@ -57,6 +59,7 @@ class Variation(NamedTuple):
     jump: Floats
     lipschitz: Floats
     spread: Floats
+    drift: Floats
 
 
 @compiled
@@ -137,17 +140,17 @@ def tangents(
 
 
 @compiled
-def variation(terms: Terms, size: Floats, radius: Floats, out: Floats) -> None:
+def variation(terms: Terms, size: Floats, radius: Floats, size_radius: Floats, out: Floats) -> None:
     """Fill the rows of `out` with a `Variation` over discs around voltages of this `size`."""
     port, _, weight, curve, pieces = terms
     for t in range(len(port)):
         v, r, c = size[port[t]], radius[port[t]], curve[t]
         scale = math.sqrt(weight[t].real ** 2 + weight[t].imag ** 2)
-        low, high = v - r, v + r
+        low, high, below, above = v - size_radius[port[t]], v + size_radius[port[t]], 0.0, 0.0
         square, rest, slope, bend, jump, steepest = 0.0, 1.0, 0.0, 0.0, 0.0, 1 / low**2
         if c == LINEAR:
             square, rest, low, steepest = 1.0, 0.0, 1.0, 1.0
-        elif not low > 0.2 * v:
+        elif not (low > 0.2 * v and high < np.inf):
             steepest, low = np.inf, 1.0
         elif c >= 0:
             value, rise = _on_curve(pieces, c, v)
@@ -160,16 +163,21 @@ def variation(terms: Terms, size: Floats, radius: Floats, out: Floats) -> None:
                 constant, linear = pieces[c, piece, 1], pieces[c, piece, 2]
                 factor, n, step = pieces[c, piece, 3], pieces[c, piece, 4], pieces[c, piece, 5]
                 # Each of these is a sum of monotone parts, so the ends of the parts bound it.
+                steep = 0.0
                 for one in (start, stop):
                     power = factor if n == 2 or factor == 0 else factor * one ** (n - 2)
                     bend = max(bend, abs(n * (n - 1) * power - 2 * square))
                     for other in (start, stop):
                         drift = 2 * square * (one if n == 2 else other)
-                        slope = max(slope, abs(linear + n * power * one - drift))
+                        steep = max(steep, abs(linear + n * power * one - drift))
                         along = abs((n - 1) * power - constant / other**2)
                         across = abs(power + constant / other**2) + abs(linear) / start
                         steepest = max(steepest, along, across)
+                slope = max(slope, steep)
+                below += steep * max(min(stop, v) - start, 0.0)
+                above += steep * max(stop - max(start, v), 0.0)
                 jump += abs(step) if pieces[c, piece, 0] >= low else 0.0
                 piece += 1
         out[0, t], out[1, t], out[2, t], out[3, t], out[4, t] = square, rest, slope, bend, jump
         out[5, t], out[6, t] = scale * steepest, scale * (steepest * r + jump / low)
+        out[7, t] = max(below, above) + jump
