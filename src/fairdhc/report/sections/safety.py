@@ -70,10 +70,12 @@ def safety(study: Study) -> Section | None:
             " They ran on the balanced reduction of this feeder. Nothing was checked on the real, "
             "unbalanced feeder, where these limits can fail: set feeder.model to three-phase."
         )
+    where = "place" if by_opendss else "bus"
     caption = (
-        "The worst values over all demand cases, with their place. A value counts as a violation "
-        f"{found.VOLTAGE_TOLERANCE_PU:f} pu past a voltage limit or {found.FLOW_TOLERANCE:.3%} "
-        "past a flow limit, and so does a power flow that does not converge."
+        f"The worst values over all demand cases, with their {where}. A value counts as a "
+        f"violation {found.VOLTAGE_TOLERANCE_PU:f} pu past a voltage limit or "
+        f"{found.FLOW_TOLERANCE:.3%} past a flow limit, and so does a power flow that does not "
+        "converge."
     )
     readings = [reading for each in findings for reading in each.extremes.values()]
     if not any(reading.quantity == found.LOADING for reading in readings):
