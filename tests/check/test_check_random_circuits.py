@@ -33,6 +33,11 @@ def test_no_rest_of_the_controls_breaks_a_limit(seed):
     assert violation(case, envelope) is None
 
 
+def test_ders_on_a_delta_that_nothing_grounds_raise_no_false_alarm():
+    case = random_case(91, controls="acting")
+    assert violation(case, solved(case)) is None
+
+
 def test_the_check_fails_the_limits_of_the_all_export_point():
     failed = 0
     for seed in range(8):

@@ -113,12 +113,16 @@ class Circuit:
         return str(self.dss.Text.Result)
 
     def _injection(self, number: int, port: Port) -> str:
-        """A new load across the port, whose power is constant at any voltage."""
+        """A new load across the port, whose power is constant at any voltage.
+
+        It is a delta: OpenDSS leaks a millionth of a wye load's admittance from its neutral to
+        ground, which makes the iteration run away on a secondary that nothing grounds.
+        """
         ends = [0 if node == GROUND else self.feeder.nodes[node][1] for node in port]
         bus = self.feeder.nodes[max(port)][0]
         self.send(
             f'new load.{_OWN}{number} phases=1 bus1="{self._buses[bus]}.{ends[0]}.{ends[1]}" '
-            f"kv={self.feeder.port_base_v(port) / 1e3} kw=0 kvar=0 model=1 "
+            f"kv={self.feeder.port_base_v(port) / 1e3} conn=delta kw=0 kvar=0 model=1 "
             "vlowpu=0.001 vminpu=0.002 vmaxpu=1000"
         )
         return f"load.{_OWN}{number}"
