@@ -64,13 +64,11 @@ def build_feeder(
     Parallel branches become one. A loop is refused, and so is an island with load on it; an
     island without load is left out with a warning. `name` opens every message.
     """
-    if not 0 < base_mva < math.inf:
-        raise InputError(f"{name}: the base power, {base_mva:g} MVA, must be positive")
-    by_name = _checked_buses(buses, name)
+    branches = list(branches)
+    by_name = check_network(buses, branches, base_mva, name)
     links: dict[str, dict[str, list[Branch]]] = {bus: {} for bus in by_name}
     shunt = {bus.name: complex(bus.shunt_mw, bus.shunt_mvar) for bus in by_name.values()}
     for branch in branches:
-        _check_branch(branch, by_name, name)
         links[branch.start].setdefault(branch.end, []).append(branch)
         links[branch.end].setdefault(branch.start, []).append(branch)
         half = complex(branch.g_pu, branch.b_pu) * base_mva / 2
@@ -111,6 +109,18 @@ def build_feeder(
         base_kv=np.array([b.base_kv for b in ordered]),
         warnings=tuple(notes),
     )
+
+
+def check_network(
+    buses: Iterable[Bus], branches: Iterable[Branch], base_mva: float, name: str
+) -> dict[str, Bus]:
+    """Refuse values that no network can have, radial or not. Returns the buses by name."""
+    if not 0 < base_mva < math.inf:
+        raise InputError(f"{name}: the base power, {base_mva:g} MVA, must be positive")
+    by_name = _checked_buses(buses, name)
+    for branch in branches:
+        _check_branch(branch, by_name, name)
+    return by_name
 
 
 def _checked_buses(buses: Iterable[Bus], name: str) -> dict[str, Bus]:

@@ -9,6 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from fairdhc.errors import InputError
 from fairdhc.grid import Branch, Bus, Feeder, PhaseFeeder
+from fairdhc.grid.build import check_network
 from fairdhc.readers.feeders.plausible import some
 from fairdhc.readers.feeders.script_writer import ABC, RETURN_PATH, Script, Winding, phase_matrix
 
@@ -77,7 +78,7 @@ def script_of(
     hz: float = 60.0,
 ) -> Script:
     """A script that knows the buses' base voltages and limits, and has no element yet."""
-    check_network(name, buses, branches, base_mva)
+    check_network(buses, branches, base_mva, name)
     script = Script(name, mva=sum(math.hypot(b.load_mw, b.load_mvar) for b in buses), hz=hz)
     script.notes += notes
     for bus in buses:
@@ -89,19 +90,6 @@ def script_of(
             f"{some(unknown)}. Powers and per-unit values do not depend on it."
         )
     return script
-
-
-def check_network(
-    name: str, buses: Sequence[Bus], branches: Sequence[Branch], base_mva: float
-) -> None:
-    """Refuse the values that `build_feeder` would refuse."""
-    from fairdhc.grid.build import _check_branch, _checked_buses
-
-    if not 0 < base_mva < math.inf:
-        raise InputError(f"{name}: the base power, {base_mva:g} MVA, must be positive")
-    by_name = _checked_buses(buses, name)
-    for branch in branches:
-        _check_branch(branch, by_name, name)
 
 
 def add_branch(
