@@ -76,6 +76,11 @@ def test_three_phases_are_chosen_and_announced_and_never_rounded_up(capsys):
     assert "--refine has no effect" in err
 
 
+def test_the_least_import_is_printed_as_given_on_three_phases(capsys):
+    table, _ = envelope(capsys, "european_lv", "--der=customers", "--min-import=0.002")
+    assert max(table["import_mw"], key=float) == "-0.002000"
+
+
 def test_a_three_phase_built_in_has_a_der_for_each_customer(capsys):
     table, err = envelope(capsys, "european_lv", "--no-guarantee")
     assert table["node"] == tuple(f"load{i}" for i in range(1, 56))
