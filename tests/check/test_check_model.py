@@ -66,5 +66,6 @@ def test_a_load_near_collapse_still_converges():
 
 
 def test_the_check_does_not_import_the_optimiser():
-    code = "import sys, fairdhc.check.cubes; sys.exit('fairdhc.capacity' in sys.modules)"
+    both = "fairdhc.check.cubes, fairdhc.check.three_phase.cubes"
+    code = f"import sys, {both}; sys.exit('fairdhc.capacity' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -9,10 +9,10 @@ import numpy as np
 
 from fairdhc.analysis.admissible import voltages_at
 from fairdhc.capacity import CurrentBounds, current_bounds
-from fairdhc.capacity.settings import BOUNDS
 from fairdhc.errors import InputError
 from fairdhc.grid import Feeder, builtin_feeder
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import BOUNDS
 
 PAPER_RANGE_MW = (-1.2, 2.0)
 

@@ -5,8 +5,8 @@ from fairdhc.capacity.binding import node_bindings
 from fairdhc.capacity.bounds import CurrentBounds, current_bounds
 from fairdhc.capacity.envelope import Binding, Envelope, Status
 from fairdhc.capacity.scenario import SCENARIOS, Scenario
-from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.solve import hosting_capacity
+from fairdhc.settings import Settings
 
 __all__ = [
     "SCENARIOS",

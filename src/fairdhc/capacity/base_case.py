@@ -8,12 +8,12 @@ import numpy as np
 
 from fairdhc.capacity.band import DemandBand, with_band
 from fairdhc.capacity.layout import Layout
-from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.steps import Injections, Steps, steps_of
 from fairdhc.errors import InputError
 from fairdhc.grid import Feeder
 from fairdhc.grid.distflow import demand_arrays
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import Settings
 
 
 def base_case(

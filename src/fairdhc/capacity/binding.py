@@ -8,10 +8,10 @@ from fairdhc.capacity.band import DemandBand
 from fairdhc.capacity.base_case import base_case, own_load
 from fairdhc.capacity.envelope import Binding, Envelope
 from fairdhc.capacity.layout import layout_of
-from fairdhc.capacity.settings import Settings
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.grid.distflow import State, solve_state
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import Settings
 
 _BLOCK = 64
 _SHRUNK = 0.003

@@ -15,9 +15,9 @@ from fairdhc.capacity.least_import import least_import, raise_to
 from fairdhc.capacity.limits import is_broken
 from fairdhc.capacity.problem import EXPORT, IMPORT, Answer, Problem, problem_of
 from fairdhc.capacity.scenario import Scenario
-from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.steps import Steps
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import Settings
 
 
 class Block(NamedTuple):

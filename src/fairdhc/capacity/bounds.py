@@ -12,11 +12,11 @@ from fairdhc.capacity.fast.proxies import proxies
 from fairdhc.capacity.layout import layout_of
 from fairdhc.capacity.problem import EXPORT, problem_of
 from fairdhc.capacity.scenario import SCENARIOS
-from fairdhc.capacity.settings import BOUNDS, require_choice
 from fairdhc.capacity.steps import steps_of
 from fairdhc.errors import InputError
 from fairdhc.grid import Feeder
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import BOUNDS, require_choice
 
 
 @dataclass(frozen=True, eq=False)

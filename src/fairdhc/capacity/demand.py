@@ -11,10 +11,10 @@ import numpy as np
 from fairdhc.capacity.band import DemandBand
 from fairdhc.capacity.envelope import Envelope
 from fairdhc.capacity.scenario import Scenario
-from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.solve import hosting_capacity
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import Settings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

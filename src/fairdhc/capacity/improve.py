@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from fairdhc.capacity.engines import solve_problem
 from fairdhc.capacity.guarantee.outlets import safe_sizes
 from fairdhc.capacity.problem import EXPORT, Answer, Problem
-from fairdhc.capacity.settings import Settings, ratio_at
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import Settings, ratio_at
 
 _ROUNDS = 8
 _WORTHWHILE = 1e-4

@@ -13,9 +13,9 @@ from fairdhc.capacity.guarantee.outlets import Safe, safe_sizes
 from fairdhc.capacity.problem import IMPORT, Answer, Problem, problem_of
 from fairdhc.capacity.scenario import SCENARIOS
 from fairdhc.capacity.search import largest_scale
-from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.steps import Steps
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import Settings
 
 # Import that sat exactly on a limit would leave the proof no room for any export.
 _ROOM = 1e-3

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from fairdhc.capacity.envelope import KINDS, Binding
 from fairdhc.capacity.layout import Layout
-from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU
 
 SLACK = 1e-8
 """Room left beyond the base case in a relaxed limit, so that rounding cannot break it."""

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairdhc.capacity.settings import require_choice
 from fairdhc.errors import InputError
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import require_choice
 
 WEIGHT_FLOOR = 0.01
 """The least demand that a node counts with, as a fraction of the DER nodes' mean demand."""

@@ -15,13 +15,13 @@ from fairdhc.capacity.block import Block, solve_block
 from fairdhc.capacity.envelope import KINDS, Envelope
 from fairdhc.capacity.layout import Layout, layout_of
 from fairdhc.capacity.scenario import WEIGHT_FLOOR, Scenario, demand_shares
-from fairdhc.capacity.settings import Settings
 from fairdhc.errors import InputError
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.grid.distflow import demand_arrays
 from fairdhc.grid.feeder import Floats
 from fairdhc.jit.values import WIDTH
 from fairdhc.notes import existing_note, first_of_each, limit_name, short_import_note
+from fairdhc.settings import Settings
 
 # Steps times buses in one block: enough to hide Python's overhead, few enough to stay in cache.
 _BLOCK = 50_000

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity.settings import Settings
 from fairdhc.check import findings as found
 from fairdhc.check.findings import Finding, Reading
 from fairdhc.check.gauge import Gauge
 from fairdhc.check.model import Powers
 from fairdhc.check.search import Corners, inner_points, search_corners
 from fairdhc.grid.feeder import Feeder, Floats
+from fairdhc.settings import Settings
 
 _DROPPED = -1e12  # the excess, for the search, of a limit that is dropped
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity.settings import Settings
 from fairdhc.check.checker import Boxes, Checker
 from fairdhc.check.findings import Finding
 from fairdhc.check.model import Powers
 from fairdhc.grid.feeder import Feeder, Floats
+from fairdhc.settings import Settings
 
 _FULL_SAMPLE_SIZE = (
     100_000  # axes of the box times buses, which the work per sampled step grows with

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.check import findings as found
 from fairdhc.check.model import Model, Powers
 from fairdhc.grid.feeder import Feeder, Floats
+from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU
 
 _RELAXED_ALLOWANCE = 2e-4  # at relaxed steps: in squared voltage, and as a fraction of a flow
 

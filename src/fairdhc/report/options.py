@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.config.band import band_fractions, band_series, has_band
 from fairdhc.exhibits.words import percent, power
+from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU
 
 EXISTING_WORDS = {
     "strict": "Where the load alone breaks a limit, the proof is that the DERs make it no worse.",

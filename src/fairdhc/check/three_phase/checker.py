@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairdhc.capacity.band import DemandBand
-from fairdhc.capacity.envelope import Envelope
-from fairdhc.capacity.settings import Settings
 from fairdhc.check import findings as found
 from fairdhc.check.findings import Finding, Reading
 from fairdhc.check.search import inner_points
@@ -21,6 +18,10 @@ from fairdhc.check.three_phase.slopes import Axes
 from fairdhc.check.three_phase.step import Bench, Box, State, boxes_of
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
+from fairdhc.settings import Settings
+
+if TYPE_CHECKING:
+    from fairdhc.capacity import DemandBand, Envelope
 
 _REMEMBERED = 4  # corners of each searched step
 

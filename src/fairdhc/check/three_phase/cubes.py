@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity.settings import Settings
 from fairdhc.check import findings as found
 from fairdhc.check.findings import Finding
 from fairdhc.check.three_phase.checker import PhaseChecker
@@ -19,6 +18,7 @@ from fairdhc.check.three_phase.step import Box
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.parts import Complexes
+from fairdhc.settings import Settings
 
 _FULL_SAMPLE_NODES = 700
 _ACTING_COST = 8  # how much longer a step takes with acting controls

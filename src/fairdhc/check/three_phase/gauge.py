@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.check import findings as found
 from fairdhc.check.three_phase.circuit import Batch, Circuit
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PHASES, PhaseFeeder
 from fairdhc.grid.three_phase.parts import GROUND, Complexes, Device, Element, Wiring
+from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU
 
 _ALLOWANCE_PU, _ALLOWANCE = 1e-4, 2e-4  # of a relaxed limit, with a band or acting controls
 _TURN = np.exp(2j * np.pi / 3) ** np.arange(3)

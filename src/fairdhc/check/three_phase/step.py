@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairdhc.capacity.band import DemandBand
-from fairdhc.capacity.envelope import Envelope
-from fairdhc.capacity.settings import Settings
 from fairdhc.check.three_phase.circuit import Circuit, joined
 from fairdhc.check.three_phase.controls import Controls
 from fairdhc.check.three_phase.gauge import Gauge
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.parts import Complexes
+from fairdhc.settings import Settings
+
+if TYPE_CHECKING:
+    from fairdhc.capacity import DemandBand, Envelope
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
