@@ -129,7 +129,7 @@ def test_choice_of_reader(tmp_path):
     assert (feeder_files(path), feeder_files("ieee37")) == ([path], [])
     with pytest.raises(InputError, match="has its own loads"):
         read_feeder(path, loads=path)
-    with pytest.raises(InputError, match="four_bus or ieee37"):
+    with pytest.raises(InputError, match="four_bus, ieee37, european_lv or ieee37_unbalanced"):
         read_feeder("ieee38")
 
 
