@@ -1,4 +1,4 @@
-"""Limits on an unbalanced feeder, proven for the whole box. docs/three_phase.md has the argument."""
+"""Limits on an unbalanced feeder, proven for the whole box; see docs/three_phase.md."""
 
 from fairdhc.capacity.three_phase.solve import phase_capacity
 

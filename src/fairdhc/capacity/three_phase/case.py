@@ -140,7 +140,7 @@ def _search(case: Case, worst: Floats, reached: Floats) -> bool:
     discs = case.enclose(case.low, case.high, slice(0), case.z)
     if discs is None:
         return False
-    corners = Corners(watch, discs, case.frame, discs.high, case.tolerance)
+    corners = Corners(watch, discs, discs.high, case.tolerance)
     for near in near_rows(watch, discs, case.limit, case.frame):
         found = corners.bounds(near, case.limit)
         beyond = found.attained > case.limit.flat[found.rows]

@@ -19,8 +19,8 @@ import numpy as np
 
 from fairdhc.capacity.three_phase.enclosure import Enclosure
 from fairdhc.capacity.three_phase.narrow import bounded
-from fairdhc.capacity.three_phase.remainder import Aims, State, remainder
-from fairdhc.capacity.three_phase.screen import HALF_SECTOR, Near, reversal_margin
+from fairdhc.capacity.three_phase.remainder import Aims, State
+from fairdhc.capacity.three_phase.screen import Near, reversal_margin
 from fairdhc.capacity.three_phase.steering import steered_flow
 from fairdhc.capacity.three_phase.watch import (
     CURRENT,
@@ -61,10 +61,8 @@ class Bounds(NamedTuple):
 class Corners:
     """Bounds within one enclosure. The corners are those of the box from `discs.low` to `high`."""
 
-    def __init__(
-        self, watch: Watch, discs: Enclosure, frame: Complexes, high: Floats, tolerance: float
-    ) -> None:
-        self._watch, self.discs, self._frame = watch, discs, frame
+    def __init__(self, watch: Watch, discs: Enclosure, high: Floats, tolerance: float) -> None:
+        self._watch, self.discs = watch, discs
         self._high, self._tolerance = high, tolerance
 
     def bounds(self, near: Near, limit: Floats) -> Bounds:
@@ -83,10 +81,7 @@ class Corners:
             passes = (self._tolerance, 100) if last else (0.0, 1)
             x, z = steered_flow(ports, discs.terms, amounts, z, steering, corner[:, free:], *passes)
             exact, direct, mirrored, unit = tangents(discs.terms, amounts, z)
-            aimed = _aim(
-                near.rows, kind, self._frame, near.direction, near.matrix, near.centre, x - discs.x
-            )
-            direction, y, angle, c = aimed
+            direction, y, angle, c = _aim(near, kind, x - discs.x)
             value = y.real.copy()
             for i in (kind == UNBALANCE).nonzero()[0]:
                 value[i] += self._over_positive(near.rows[i], limit, x[i], c[i])
@@ -105,31 +100,6 @@ class Corners:
         found = corner, slope[:, :width], middle, doubt, amounts
         return Bounds(near.rows, direction, attained, attained + extra, *found)
 
-    def tap_slopes(self) -> tuple[Floats, Floats, Floats]:
-        """Each banded `κ` at the box's centre, its slopes, and the most that it strays."""
-        discs, steering = self.discs, self.discs.steering
-        assert steering is not None
-        count, width, free = len(steering.slots), len(discs.half), len(discs.free)
-        amounts, z = np.tile(discs.amounts, (2 * count, 1)), np.tile(discs.z, (2 * count, 1))
-        exact, direct, mirrored, unit = tangents(discs.terms, amounts, z)
-        on_taps, none = np.vstack([np.eye(count), -np.eye(count)]), np.zeros(2 * count)
-        w, weights, pull = self._adjoint(0 * z, 0 * z, direct, mirrored, z, True, on_taps)
-        state = State(amounts, z, exact, exact - discs.x, direct, mirrored, unit, w, weights)
-        table = np.zeros((2 * count, width))
-        near = Near(
-            none.astype(np.int64), none + 1j, z, none + 0j, table + 0j, 0 * z.real, none, none + 1
-        )
-        aims = Aims(table, pull, near.direction, none, none, none)
-        extra, middle, doubt = remainder(
-            discs, near, state, aims, discs.radius + 0 * z.real, none, on_taps
-        )
-        slopes = (middle[:count] - middle[count:]) / 2
-        doubt += np.abs(middle - np.vstack([slopes, -slopes]))
-        off = np.abs(discs.size[steering.sensed] - discs.low[free:] - discs.half[free:])
-        extra += np.abs(w * state.error).sum(axis=1) + (np.abs(middle) + doubt)[:, free:] @ off
-        up, down = (extra + doubt @ discs.half).reshape(2, count)
-        return discs.amounts[steering.amounts] + (up - down) / 2, slopes, (up + down) / 2
-
     def _over_positive(self, row: int, limit: Floats, x: Complexes, c: Complexes) -> float:
         """Let an unbalance's limit grow with the positive-sequence voltage. This changes `c`."""
         watch, own = self._watch, row // SLOTS + 1 - self._watch.voltages
@@ -145,7 +115,6 @@ class Corners:
         mirrored: Complexes,
         z: Complexes,
         last: bool,
-        on_taps: Floats | float = 0.0,
     ) -> tuple[Complexes, Complexes, Floats]:
         """`w`, `λ`, and the weights on the sensed voltages that leave the taps without effect."""
         steering, ports = self.discs.steering, self.discs.ports
@@ -153,11 +122,12 @@ class Corners:
         if steering:
             turn = np.exp(-1j * np.angle(z[:, steering.sensed]))
             pull = (weights[:, steering.sensed] * turn.conj()).real
+            weights[:, steering.sensed] = pull * turn
         w = c + ports.backward(weights) if last else c.copy()
         for left in range(30 if last else 1, -1, -1):
             if steering:
                 effect = np.stack([(w[:, k] * z[:, k]).real.sum(axis=1) for k in steering.coils], 1)
-                change = -(effect + on_taps) @ steering.inverse
+                change = -effect @ steering.inverse
                 pull = pull + change
                 w += (change * turn) @ steering.rows
                 weights[:, steering.sensed] = pull * turn
@@ -192,31 +162,26 @@ def _cancelling(
 
 @compiled
 def _aim(
-    rows: Integers,
-    kind: Integers,
-    frame: Complexes,
-    given: Complexes,
-    matrix: Complexes,
-    centre: Complexes,
-    moved: Complexes,
+    near: Near, kind: Integers, moved: Complexes
 ) -> tuple[Complexes, Complexes, Floats, Complexes]:
     """Each row's direction at its corner, and its quantity and `c` turned back by that.
 
     The third result is the greatest angle from that direction at which the row's quantity counts;
     0 where only its part along the direction does.
     """
-    direction, c = given.copy(), np.empty_like(matrix)
-    turned, angle = np.empty_like(given), np.zeros(len(rows))
+    rows, matrix = near.rows, near.matrix
+    direction, c = near.direction.copy(), np.empty_like(matrix)
+    turned, angle = np.empty_like(direction), np.zeros(len(rows))
     for i in range(len(rows)):
-        y, slot = centre[i], rows[i] % SLOTS
+        y, slot = near.centre[i], rows[i] % SLOTS
         for k in range(moved.shape[1]):
             y += matrix[i, k] * moved[i, k]
         if kind[i] == VOLTAGE:
             direction[i], angle[i] = (-y / abs(y), 0.0) if slot else (y / abs(y), math.pi / 2)
         elif kind[i] == CURRENT or kind[i] == UNBALANCE:
-            middle = frame[rows[i] // SLOTS] * cmath.exp(2j * HALF_SECTOR * slot)
-            off = max(-HALF_SECTOR, min(cmath.phase(y * middle.conjugate()), HALF_SECTOR))
-            direction[i], angle[i] = middle * cmath.exp(1j * off), HALF_SECTOR + abs(off)
+            middle, half = near.middle[i], near.half[i]
+            off = max(-half, min(cmath.phase(y * middle.conjugate()), half))
+            direction[i], angle[i] = middle * cmath.exp(1j * off), half + abs(off)
         back = direction[i].conjugate()
         turned[i] = y * back
         for k in range(moved.shape[1]):

@@ -9,6 +9,7 @@ with `d` the distances between their parameters and `ρ` all that `Response` lea
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ from fairdhc.grid.three_phase.terms import Integers, Terms, Variation, tangents,
 from fairdhc.jit.loops import compiled
 
 _ROUNDS = 40
+_SIDES = 8
 _SHARP_PORTS = 700
 
 
@@ -96,32 +98,34 @@ class Enclosure:
             self._error[steering.sensed] = np.abs(self.size[steering.sensed] - targets)
             sensed = steering.sensed, places, np.ones(banded, complex)
             inputs = tuple(map(np.append, inputs, sensed))  # type: ignore[assignment]
-        self._sharp = effort.sharp and ports.size <= _SHARP_PORTS
-        tangent = (direct, mirrored) if self._sharp else None
+        self.sharp = effort.sharp and ports.size <= _SHARP_PORTS
+        tangent = (direct, mirrored) if self.sharp else None
         self.response = Response(
             ports, self.z, tangent, self.steering, Inputs(*inputs, len(self.half))
         )
         self.direct, self.direct_along = sizes(self.response.slopes), np.abs(self.response.along)
         with np.errstate(all="ignore"):
             self.closed = self._close()
-        if self.closed and self._sharp:
+        if self.closed and self.sharp:
             self.moved += (np.abs(direct) + np.abs(mirrored)) * self.needed
 
     def _close(self) -> bool:
-        """Widen the discs, cut by strips across them, until the equations map them into themselves."""
+        """Widen the discs, cut by strips, until the equations map them into themselves."""
         linear = np.stack([self.direct @ self.half, self.direct_along @ self.half])
+        if self.sharp:
+            linear[0] = np.minimum(linear[0], _widest(self.response.slopes, self.half))
         half, steering = (self.box.high - self.box.low) / 2, self.steering
         table = np.empty((len(Variation._fields), len(self.unit)))
         found, needed = np.zeros((5, self.ports.size)), np.empty_like(linear)
         self.lipschitz, self.kinked, self.jump, swing, rest = found
-        radii = (1.1 if self._sharp else 1.25) * linear + 0.1 * linear[0] + 1e-6
+        radii = (1.1 if self.sharp else 1.25) * linear + 0.1 * linear[0] + 1e-6
         for done in range(_ROUNDS):
             radius, turn, size_radius = _polar(self.size, radii)
             variation(self.terms, self.size, radius, size_radius, table)
             if steering:
                 half[steering.amounts] = radius[steering.slots]
             ends = self.amounts, half, self.unit, self.size, radius, size_radius
-            _port_bounds(self.terms, table, self._sharp, *ends, found)
+            _port_bounds(self.terms, table, self.sharp, *ends, found)
             if steering:
                 self.lipschitz[steering.sensed] = turn[steering.sensed]
                 rest[steering.sensed] = (turn * radius)[steering.sensed] / 2
@@ -139,13 +143,13 @@ class Enclosure:
                 return True
             if not slack > -1e3:
                 break
-            radii = needed * (1.03 + 0.005 * done) + 1e-6
+            radii = needed * (1.015 + 0.005 * done) + 1e-6
         return False
 
     def _from_ports(self, on_z: Floats, on_along: Floats) -> Floats:
         """The bound on `ρ`, row by row, from those on `|Δz|` and on its part along `z`."""
         rest = (self.lipschitz + self.kinked * self.turn)[:, np.newaxis] * on_z
-        if self._sharp:
+        if self.sharp:
             rest += self.kinked[:, np.newaxis] * on_along
         if self.steering:
             for slot, coils in zip(self.steering.slots, self.steering.coils, strict=True):
@@ -188,6 +192,20 @@ def sizes(values: Complexes) -> Floats:
         for k in range(values.shape[1]):
             found[i, k] = (values[i, k].real ** 2 + values[i, k].imag ** 2) ** 0.5
     return found
+
+
+@compiled
+def _widest(slopes: Complexes, half: Floats) -> Floats:
+    """The radius of each row's linear image of the box, from a polygon around it."""
+    found = np.zeros(len(slopes))
+    for side in range(_SIDES):
+        cos, sin = math.cos(math.pi * side / _SIDES), math.sin(math.pi * side / _SIDES)
+        for i in range(len(slopes)):
+            reach = 0.0
+            for j in range(len(half)):
+                reach += abs(slopes[i, j].real * cos + slopes[i, j].imag * sin) * half[j]
+            found[i] = max(found[i], reach)
+    return found / math.cos(math.pi / 2 / _SIDES)
 
 
 @compiled

@@ -26,10 +26,14 @@ _ROUNDS = 14
 _GOOD_ENOUGH = 0.003
 """Stop when the allocation promises less than this fraction more than is proven."""
 _MARGIN = 0.03
+_STALE = 1.1
+_PACE = 0.06
+"""The most by which doubt makes the first round step back: it shrinks faster than the box."""
 _COSTLY = 0.015
 """From this fraction lost to doubt, the box is proven in parts."""
 _PARTS = 16
-_SPLIT_PORTS = 200
+_PART_PORTS = 1700
+"""The most parts, and about the most ports of all parts together."""
 
 
 class Grown(NamedTuple):
@@ -61,7 +65,7 @@ class Side:
         self._case, self._high, self._side, self._aim = case, high, side, aim
         self._floor, self._cap, self._z = high[side].copy(), cap, case.z
         self._sharp = False
-        self._nodes, self._sway = len(cap), np.zeros((0, len(cap)))
+        self._nodes, self._sway = len(cap), np.zeros(len(high))
 
     def grow(self, start: Pool | None = None, *, worthwhile: float = 0.0) -> Grown:
         """From the rows of a like step, or else from nothing.
@@ -81,8 +85,9 @@ class Side:
                 split, self._sharp = self._sharp, True
                 continue
             # The screen has cleared the rows that are not in the proof, whatever they once said.
-            pool = pool._replace(room=np.maximum(pool.room, pool.slopes @ outer))
-            new, doubt = proof.linearised(self._case, self._floor, size)
+            used = pool.slopes @ outer
+            pool = pool._replace(room=np.where(used > pool.room, _STALE * used, pool.room))
+            new, doubt = proof.linearised(self._case, self._floor, size, _PACE * 1.4**done)
             trust *= 0.6 if done >= 2 else 1
             reach = outer + trust * (size + size.mean()) if trust < 1 else np.inf
             pool, plan = self._allocated(pool.updated(new), np.minimum(self._cap, reach))
@@ -97,7 +102,7 @@ class Side:
             best = max(safe, best, key=aim.worth)
             if lost > _COSTLY / 3 and not self._sharp and self._case.free is None:
                 self._sharp, size = True, max(plan.size, best, key=aim.worth)
-            elif lost > _COSTLY and not split and len(self._parts(outer)) > 1:
+            elif lost > _COSTLY and not split and len(self._parts(*self._box(outer))) > 1:
                 split, size = True, max(plan.size, best, key=aim.worth)
             elif aim.worth(best) < promised:
                 size = plan.size
@@ -119,44 +124,42 @@ class Side:
                     return other
         return safe
 
-    def _enclose(self, least: Floats | float, most: Floats) -> tuple[Enclosure | None, slice]:
-        """The discs with the side's amounts in this range, and where those are as parameters."""
-        low, high = self._case.low.copy(), self._high.copy()
-        low[self._side], high[self._side] = least, most
+    def _box(self, size: Floats | float) -> tuple[Floats, Floats]:
+        high = self._high.copy()
+        high[self._side] += size
+        return self._case.low, high
+
+    def _enclose(self, low: Floats, high: Floats) -> tuple[Enclosure | None, slice]:
+        """The discs of a box, and where the side's amounts are among its parameters."""
         discs = self._case.enclose(low, high, self._side, self._z, sharp=self._sharp)
         if discs is None:
             return None, slice(0)
-        self._z, first = discs.z, int(discs.column[self._side.start])
-        own = slice(first, first + self._nodes)
-        self._sway = discs.direct[: self._case.watch.voltages, own]
-        return discs, own
+        self._z, first, free = discs.z, int(discs.column[self._side.start]), discs.free
+        self._sway[free] = discs.direct[: self._case.watch.voltages, : len(free)].mean(axis=0)
+        return discs, slice(first, first + self._nodes)
 
-    def _parts(self, outer: Floats) -> list[tuple[Floats, Floats]]:
-        """The side's range, cut across the few nodes that move the voltages most, if few do."""
-        whole, cuts = self._floor + outer, np.ones(self._nodes, np.int64)
-        if self._case.watch.ports.size <= _SPLIT_PORTS:
-            sway = self._sway.mean(axis=0) * whole
-            while cuts.prod() < _PARTS:
-                cuts[(sway / cuts).argmax()] *= 2
-            if not (sway / cuts).sum() < 0.6 * sway.sum():
-                cuts[:] = 1
+    def _parts(self, low: Floats, high: Floats) -> list[tuple[Floats, Floats]]:
+        """The box, cut across the few amounts that move the voltages most, if few do."""
+        width, ports = high - low, self._case.watch.ports
+        sway, cuts = self._sway * width, np.ones(len(low), np.int64)
+        sway[ports.closed] = 0
+        while cuts.prod() < min(_PARTS, _PART_PORTS / ports.size - 1):
+            cuts[(sway / cuts).argmax()] *= 2
+        if not (sway / cuts).sum() < 0.75 * sway.sum():
+            return [(low, high)]
         cut, parts = (cuts > 1).nonzero()[0], []
         for places in itertools.product(*map(range, cuts[cut])):
-            place = np.zeros(self._nodes)
+            place = np.zeros(len(low))
             place[cut] = places
-            parts.append(
-                (
-                    whole * place / cuts,
-                    np.where(place + 1 < cuts, whole * (place + 1) / cuts, whole),
-                )
-            )
+            top = np.where(place + 1 < cuts, low + width * (place + 1) / cuts, high)
+            parts.append((low + width * place / cuts, top))
         return parts
 
     def _prove(self, size: Floats, outer: Floats, asked: Integers, split: bool) -> Proof | None:
-        proofs, whole = [], [(0 * outer, self._floor + outer)]
-        for least, most in self._parts(outer) if split and self._sway.size else whole:
-            discs, own = self._enclose(least, most)
-            last = (most == whole[0][1]).all()
+        proofs, whole = [], self._box(outer)
+        for low, high in self._parts(*whole) if split else [whole]:
+            discs, own = self._enclose(low, high)
+            last = (high == whole[1]).all()
             proof = discs and prove(
                 self._case, discs, own, self._floor + size, asked if last else None
             )
@@ -172,11 +175,13 @@ class Side:
     def _cold(self) -> tuple[Pool, Allocation]:
         """Allocate by the slopes with no size at all, adding rows until none is broken."""
         size = np.zeros(self._nodes)
-        discs, own = self._enclose(0.0, self._floor)
+        discs, own = self._enclose(*self._box(0.0))
         proof = discs and prove(self._case, discs, own, self._floor, None)
         if not discs or not proof:
             return self._allocated(Pool.empty(self._nodes), size)
-        pool = proof.linearised(self._case, self._floor, size)[0]
+        pool, doubt = proof.linearised(self._case, self._floor, size, 0.0)
+        if (doubt > pool.room / 3).any():
+            self._sharp = True
         cap = self._cap * min(1.0, 20 / self._nodes)
         while True:
             pool, plan = self._allocated(pool, cap)

@@ -49,7 +49,7 @@ def _rows_at(case: Case, side: slice, size: Floats, step: Floats) -> tuple[Pool,
     own = slice(discs.column[side.start], discs.column[side.start] + len(size))
     widen = np.zeros(len(discs.half))
     widen[own] = step
-    corners = Corners(case.watch, discs, case.frame, discs.high, 1e-9)
+    corners = Corners(case.watch, discs, discs.high, 1e-9)
     pools, excesses = [Pool.empty(len(size))], [np.zeros(0)]
     for near in near_rows(case.watch, discs, case.limit, case.frame, widen):
         found = corners.bounds(near, case.limit)

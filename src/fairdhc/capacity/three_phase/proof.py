@@ -11,7 +11,6 @@ from fairdhc.capacity.three_phase.corners import Bounds, Corners
 from fairdhc.capacity.three_phase.enclosure import Enclosure
 from fairdhc.capacity.three_phase.pool import Pool, joined
 from fairdhc.capacity.three_phase.screen import near_rows
-from fairdhc.capacity.three_phase.whole_taps import WholeTaps
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.terms import Integers
@@ -43,10 +42,19 @@ class Proof(NamedTuple):
             self.excess, self.corner, self.middle, self.doubt, self.low, self.high, floor, size
         )
 
-    def linearised(self, case: Case, floor: Floats, size: Floats) -> tuple[Pool, Floats]:
-        """Rows that agree with the proof at these sizes, and how much of each is doubt."""
+    def linearised(
+        self, case: Case, floor: Floats, size: Floats, pace: float = 1.0
+    ) -> tuple[Pool, Floats]:
+        """Rows that agree with the proof at these sizes, and how much of each is doubt.
+
+        For the sake of doubt, no row asks for a step back by more than the fraction `pace`.
+        """
         slopes, excess, lost = _linearised(*self[2:], floor, size)
         used = slopes @ size
+        spare = lost - excess
+        excess = np.minimum(
+            excess, np.maximum(-spare, 0 if used.any() else -spare / 2) + pace * used
+        )
         # A tangent far past the limit may leave no room at all, where the row's own curve does.
         room = np.maximum(used - excess, np.where(case.broken.flat[self.rows], 0.0, 0.2 * used))
         return Pool(self.rows, self.direction, slopes, room, used > 0.97 * room), lost
@@ -58,15 +66,14 @@ def prove(
     """Bound the rows near their limits, from the corners with the parameters `own` up to `size`."""
     high = discs.high.copy()
     high[own] = np.clip(size, discs.low[own], high[own])
-    corners = Corners(case.watch, discs, case.frame, high, case.tolerance)
-    taps = WholeTaps(corners, high) if discs.steering else None
+    corners = Corners(case.watch, discs, high, case.tolerance)
     none, table = np.zeros(0), np.zeros((0, len(size)))
     parts = []
     for near in near_rows(case.watch, discs, case.limit, case.frame, asked=asked):
         found = corners.bounds(near, case.limit)
         if not np.isfinite(found.base + found.doubt.sum(axis=1)).all():
             return None
-        parts.append(_summed(taps.split(found, case.limit) if taps else found, case, discs, own))
+        parts.append(_summed(found, case, discs, own))
     rows = none.astype(np.int64), none + 0j, none, none, table, table + 0j, *[table] * 4
     return joined(parts or [Proof(*rows)])  # type: ignore[arg-type]
 

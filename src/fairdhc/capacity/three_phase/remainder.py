@@ -11,7 +11,7 @@ from fairdhc.capacity.three_phase.enclosure import Enclosure
 from fairdhc.capacity.three_phase.screen import Near
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
-from fairdhc.grid.three_phase.terms import LINEAR, Integers, Terms
+from fairdhc.grid.three_phase.terms import CONSTANT, LINEAR, Integers, Terms
 from fairdhc.jit.loops import compiled
 
 _FAR_JUMP = 0.01
@@ -60,14 +60,12 @@ def remainder(
     aims: Aims,
     far: Floats,
     across: Floats,
-    on_taps: Floats | float = 0.0,
 ) -> tuple[Floats, Floats, Floats]:
     """What each row's bound adds to its value, and the middle and the doubt of each slope.
 
     Args:
         far: (row, port) bounds on the distance from the corner's `z`.
         across: For each row, a bound on its quantity's part across its direction.
-        on_taps: (row, banded regulator) weights with which a row counts each `κ` itself.
     """
     steering, width = discs.steering, len(discs.half)
     column = discs.column[discs.terms.amount]
@@ -80,7 +78,7 @@ def remainder(
         # Only where a higher sensed voltage is the better, its turning can make things worse.
         twice = np.fmax(2 * (discs.size[sensed] - radius) * (1 - discs.turn[sensed] ** 2), 0)
         on_z[:, sensed] = np.maximum(aims.pull, 0) * far[:, sensed] / twice
-        on_z[:, steering.slots] = np.abs(middle[:, width:] + on_taps) + doubt[:, width:]
+        on_z[:, steering.slots] = np.abs(middle[:, width:]) + doubt[:, width:]
         moved = np.abs(state.amounts - discs.amounts)[:, steering.amounts]
         extra[(moved > discs.radius[steering.slots]).any(axis=1)] = np.inf
         middle, doubt = middle[:, :width].copy(), doubt[:, :width].copy()
@@ -159,7 +157,11 @@ def _local(
                 if column[t] >= 0:
                     nearer = min(far[i, k] - radius[k], 0.0)
                     typical = own_unit[i, t] if nearer else unit[t]
-                    g, spread = own * typical, size * (table[6, t] + table[5, t] * nearer)
+                    g, spread = own * typical, size * table[6, t]
+                    if nearer and curve[t] == CONSTANT:
+                        spread = _size(g) * far[i, k] * inverse[k]
+                    elif nearer:
+                        spread += size * table[5, t] * nearer
                     if curve[t] < 0 and not nearer:
                         # A voltage's size scales the slope, and only its turning mixes in the rest.
                         r = radius[k] / sizes[k]

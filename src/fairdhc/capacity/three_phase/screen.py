@@ -25,7 +25,9 @@ from fairdhc.grid.three_phase.terms import Integers
 from fairdhc.jit.loops import compiled
 
 _NUMBERS_AT_ONCE = 400_000
-HALF_SECTOR = math.pi / 6
+_HALF_SECTOR = math.pi / 6
+_SLICES = 5
+"""In a sharp enclosure, each sector of a current is bounded in so many slices."""
 
 
 class Near(NamedTuple):
@@ -33,6 +35,7 @@ class Near(NamedTuple):
 
     Attributes:
         direction: Where the row's quantity points when the row is at its worst, roughly.
+        middle, half: The direction and the half-angle of a current's sector, or of a slice of it.
         matrix, centre, slopes, feedback, rest: For each row, its quantity's `C`, value at the
             centre, `Enclosure.response`, and the most that `ρ` can add.
         level: The least size of the quantity at which the limit is broken.
@@ -40,6 +43,8 @@ class Near(NamedTuple):
 
     rows: Integers
     direction: Complexes
+    middle: Complexes
+    half: Floats
     matrix: Complexes
     centre: Complexes
     slopes: Complexes
@@ -96,11 +101,12 @@ def near_rows(
                 np.concatenate(p) for p in zip((slopes, feedback), others, strict=True)
             )
         rest = feedback @ discs.rest
-        at, slot, direction = _uncleared(some, watch.kind, y, frame, bar, slopes, half, rest)
+        slices = _SLICES if discs.sharp else 1
+        at, slot, *aimed = _uncleared(some, watch.kind, y, frame, bar, slopes, half, rest, slices)
         if len(at):
-            quantity = some[at]
+            quantity, angle = some[at], np.full(len(at), _HALF_SECTOR / slices)
             arrays = matrix[at], y[quantity], slopes[at], feedback[at], rest[at]
-            yield Near(SLOTS * quantity + slot, direction, *arrays, level[quantity, slot])
+            yield Near(SLOTS * quantity + slot, *aimed, angle, *arrays, level[quantity, slot])
 
 
 def reversal_margin(discs: Enclosure, coil: int) -> float:
@@ -142,16 +148,19 @@ def _uncleared(
     slopes: Complexes,
     half: Floats,
     rest: Floats,
-) -> tuple[Integers, Integers, Complexes]:
-    most = SLOTS * len(quantities)
+    slices: int,
+) -> tuple[Integers, Integers, Complexes, Complexes]:
+    most, count, wide = SLOTS * slices * len(quantities), 0, _HALF_SECTOR / slices
     at, slots = np.empty(most, np.int64), np.empty(most, np.int64)
-    directions, count = np.empty(most, np.complex128), 0
+    directions, middles = np.empty(most, np.complex128), np.empty(most, np.complex128)
     for i, q in enumerate(quantities):
         kind = kinds[q]
-        for slot in range(SLOTS):
-            if level[q, slot] == np.inf:
+        cuts = slices if kind in (CURRENT, UNBALANCE) else 1
+        for place in range(SLOTS * cuts):
+            slot = place // cuts
+            if level[q, slot] == np.inf or (kind == REVERSAL and slot):
                 continue
-            middle = cmath.exp(2j * HALF_SECTOR * slot)
+            middle = cmath.exp(1j * _HALF_SECTOR * ((2 * place + 1) / cuts - 1))
             direction = middle = middle * (y[q] / abs(y[q]) if kind == VOLTAGE else frame[q])
             corner = _farthest(y[q], slopes[i], half, direction)
             reach = corner.real + rest[i]
@@ -159,16 +168,16 @@ def _uncleared(
                 sideways = _farthest(y[q], slopes[i], half, 1j * direction).real
                 reach = math.hypot(corner.real, sideways) + rest[i]
             elif kind in (CURRENT, UNBALANCE):
-                reach /= math.cos(HALF_SECTOR)
+                reach /= math.cos(wide)
                 if reach > level[q, slot]:
                     left = _farthest(y[q], slopes[i], half, 1j * middle).real
                     right = _farthest(y[q], slopes[i], half, -1j * middle).real
                     # In the sector, the linear part lies no farther back than `rest`.
                     along = max(corner.real, rest[i])
                     reach = min(reach, math.hypot(along, max(left, right)) + rest[i])
-                    angle = max(-HALF_SECTOR, min(cmath.phase(corner), HALF_SECTOR))
-                    direction = middle * cmath.exp(1j * angle)
-            if not reach <= level[q, slot] and (kind != REVERSAL or slot == 0):
-                at[count], slots[count], directions[count] = i, slot, direction
+                    direction = middle * cmath.exp(1j * max(-wide, min(cmath.phase(corner), wide)))
+            if not reach <= level[q, slot]:
+                at[count], slots[count] = i, slot
+                directions[count], middles[count] = direction, middle
                 count += 1
-    return at[:count], slots[:count], directions[:count]
+    return at[:count], slots[:count], directions[:count], middles[:count]

@@ -42,7 +42,7 @@ def solve_step(
         imported, start = Side(case, high, ports.imports, even, wanted).grow(), None
         # Import that sat right on a limit would leave no room to prove any export.
         short = imported.size < settings.min_import_mw
-        imported = imported._replace(size=imported.size * np.where(short, 0.99, 1))
+        imported = imported._replace(size=imported.size * np.where(short, 0.98, 1))
         high[ports.imports] = imported.size
 
     def export_at(ratio: Floats, start: Pool | None) -> Grown:

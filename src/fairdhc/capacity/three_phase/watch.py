@@ -110,7 +110,7 @@ class Watch:
         return [found[i] for i in self._distinct(found)]
 
     def _distinct(self, found: list[_Quantity]) -> list[int]:
-        """Of currents that are the same fraction of their ratings, as along one cable, the first."""
+        """Of currents that are the same fraction of their ratings, as in one cable, the first."""
         ports, random = self.ports, np.random.default_rng(0)
         x = 1e-3 * random.normal(size=(3, ports.size)) * np.exp(6j * random.random(ports.size))
         probe = np.abs(ports.as_matrix(q.reading for q in found) @ np.hstack([ports.volts(x), x]).T)

@@ -180,4 +180,6 @@ def variation(terms: Terms, size: Floats, radius: Floats, size_radius: Floats, o
                 piece += 1
         out[0, t], out[1, t], out[2, t], out[3, t], out[4, t] = square, rest, slope, bend, jump
         out[5, t], out[6, t] = scale * steepest, scale * (steepest * r + jump / low)
+        if c == CONSTANT and steepest < np.inf:
+            out[6, t] = scale * r / (low * v)
         out[7, t] = max(below, above) + jump
