@@ -115,13 +115,6 @@ def allocate(
     return Allocation(aim.fair(_snapped(size, cap)), price, used > _NEAR)
 
 
-def most_within(cost: Floats, budget: float, cap: Floats) -> float:
-    """The largest total of sizes up to `cap` that costs no more than the budget."""
-    order = np.argsort(cost)
-    spent = np.cumsum((cost * cap)[order])
-    return float(np.interp(budget, np.append(0, spent), np.append(0, np.cumsum(cap[order]))))
-
-
 def _worst(rows: Floats, used: Floats, broken: NDArray[np.int64], have: int) -> NDArray[np.int64]:
     """Of many broken rows: the worst, and the worst of those that each node weighs most in."""
     order = np.argsort(-used, kind="stable")

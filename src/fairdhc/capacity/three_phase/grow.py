@@ -42,7 +42,7 @@ class Grown(NamedTuple):
     Attributes:
         cost: About how much more the sizes would total if the proof left nothing in doubt.
         priced: (row, node) slopes of the rows that hold the sizes back, complex as in `Bounds`, in
-            fractions of the objective per MW.
+            fractions of the objective per MW. `shares` is their room in the same measure.
     """
 
     size: Floats
@@ -50,12 +50,13 @@ class Grown(NamedTuple):
     price: Floats
     cost: float
     priced: Complexes
+    shares: Floats
 
     @classmethod
     def none(cls, nodes: int) -> Grown:
         """No size and no rows."""
         pool = Pool.empty(nodes)
-        return cls(np.zeros(nodes), pool, pool.room, 0.0, pool.slopes + 0j)
+        return cls(np.zeros(nodes), pool, pool.room, 0.0, pool.slopes + 0j, pool.room)
 
 
 class Side:
@@ -75,6 +76,7 @@ class Side:
         aim, best = self._aim, np.zeros(self._nodes)
         pool, plan = self._allocated(start, self._cap) if start else self._cold()
         size, trust, split, lost, priced = plan.size, 1.0, False, 0.0, pool.slopes[:0] + 0j
+        shares = np.zeros(0)
         for done in range(_ROUNDS):
             if size.sum() <= worthwhile:
                 break
@@ -93,7 +95,8 @@ class Side:
             pool, plan = self._allocated(pool.updated(new), np.minimum(self._cap, reach))
             price = plan.price[len(pool.rows) - len(new.rows) :] / max(plan.price.sum(), 1e-3)
             worth = price / np.maximum(new.room, 1e-13)
-            lost, priced = min(float(worth @ doubt), 1), (worth * proof.slope.T).T[price > 1e-4]
+            lost, dear = min(float(worth @ doubt), 1), price > 1e-4
+            priced, shares = worth[dear, np.newaxis] * proof.slope[dear], price[dear]
 
             safe = self._proven(proof, aim.fair(np.minimum(plan.size, outer)))
             promised = (1 - _GOOD_ENOUGH) * aim.worth(plan.size)
@@ -111,7 +114,7 @@ class Side:
             else:
                 break
         best = aim.fair(np.where(best < NOTHING_MW, 0.0, best))
-        return Grown(best, pool, plan.price, lost * float(best.sum()), priced)
+        return Grown(best, pool, plan.price, lost * float(best.sum()), priced, shares)
 
     def _proven(self, proof: Proof, size: Floats) -> Floats:
         """The sizes, scaled down until the proof holds. Those at their caps stay, if they can."""

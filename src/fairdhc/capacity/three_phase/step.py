@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairdhc.capacity.settings import Settings
-from fairdhc.capacity.three_phase.allocate import Aim, most_within
+from fairdhc.capacity.three_phase.allocate import Aim, allocate
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.grow import Grown, Side
 from fairdhc.capacity.three_phase.one_point import one_point
@@ -73,7 +73,7 @@ def solve_step(
     capped = bool((export.size >= cap).all())
     high[ports.exports] = aim.fair(export.size * np.where(export.size >= cap, 1, 1 - _YIELDED))
     worthwhile = 0.0 if capped else _WON * _YIELDED * float(export.size.sum())
-    if not capped and _import_at_most(export, ratio, high[ports.exports], reach) < worthwhile:
+    if not capped and _import_about(export, ratio, high[ports.exports], aim, reach) < worthwhile:
         # What holds export back holds import back too.
         return StepBox(
             export,
@@ -89,12 +89,11 @@ def solve_step(
     return StepBox(export, imported, ratio)
 
 
-def _import_at_most(export: Grown, ratio: Floats, size: Floats, cap: Floats) -> float:
-    """About the most import that the rows which are full of export leave room for."""
-    pool, price = export.pool, export.price / max(export.price.sum(), 1e-3)
-    spare = float(price @ (1 - pool.slopes @ size / np.maximum(pool.room, 1e-13)))
-    cost = np.maximum(-(export.priced / (1 - 1j * ratio)).real, 0).sum(axis=0)
-    return most_within(cost, max(spare, 0), cap)
+def _import_about(export: Grown, ratio: Floats, size: Floats, aim: Aim, cap: Floats) -> float:
+    """The import that the rows which are full of export would leave room for."""
+    spare = export.shares - np.maximum(export.priced.real, 0) @ size
+    cost = np.maximum(-(export.priced / (1 - 1j * ratio)).real, 0)
+    return float(allocate(aim, cost, np.maximum(spare, 1e-13), cap, spare < np.inf).size.sum())
 
 
 def _cheapest(export: Grown, ratio: Floats, most: float, pace: float) -> Floats:
