@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,13 @@ _FEW = 60
 
 
 class Aim(NamedTuple):
-    """A scenario for given nodes. `cone` is `Scenario.cone_factor`."""
+    """A scenario for given nodes. `cone` is `Scenario.cone_factor`, and `solver` the engine."""
 
     log: bool
     weight: Floats
     share: Floats
     cone: float
+    solver: Callable[..., tuple[Floats, Floats]] = interior_point
 
     @classmethod
     def of(cls, scenario: Scenario, demand_share: Floats) -> Aim:
@@ -103,7 +105,7 @@ def allocate(
     while True:
         chosen = np.flatnonzero(near)
         scaled = rows[chosen] * top if live.all() else rows[np.ix_(chosen, live)] * scale
-        x, dual = interior_point(scaled, weight, aim.log, scale / aim.share[live], aim.cone)
+        x, dual = aim.solver(scaled, weight, aim.log, scale / aim.share[live], aim.cone)
         size[live] = x * scale
         used = rows @ size
         broken = np.flatnonzero((used > 1 + 1e-5) & ~near)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +43,7 @@ class Case:
         z, y: The ports' voltages and the watched quantities at the expected demand.
         limit, frame: As in `Watch`, but relaxed where the load alone breaks a limit.
         broken: Those (quantity, slot) rows.
+        report: Is told when a round of proof begins.
     """
 
     watch: Watch
@@ -55,6 +57,7 @@ class Case:
     frame: Complexes
     broken: NDArray[np.bool_]
     relaxed: bool = False
+    report: Callable[[str], None] | None = None
 
     @property
     def tolerance(self) -> float:

@@ -80,6 +80,8 @@ class Side:
         for done in range(_ROUNDS):
             if size.sum() <= worthwhile:
                 break
+            if self._case.report:
+                self._case.report(f"proof {done + 1}")
             outer = np.minimum(size * (1 + _MARGIN) + 0.3 * _MARGIN * size.mean(), self._cap)
             proof = self._prove(size, outer, pool.rows[pool.near], split)
             if proof is None:

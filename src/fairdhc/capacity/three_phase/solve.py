@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,7 @@ def phase_capacity(
     band: DemandBand | None = None,
     settings: Settings = _DEFAULTS,
     imports: bool = True,
+    progress: Callable[[int, int, str], None] | None = None,
 ) -> Envelope:
     """`hosting_capacity` on three phases, where demand has a column for each of `feeder.loads`.
 
@@ -55,6 +56,7 @@ def phase_capacity(
         nodes: As `PhaseFeeder.der_nodes` gives them.
         generation_mw, generation_mvar: For each of `feeder.generators`. None is their saved output.
         imports: False leaves the import limits at their least, which saves time.
+        progress: Is told the steps done, their number and what is next, as the work goes on.
     """
     names = tuple(nodes)
     if len(set(names)) < len(names) or not names:
@@ -75,7 +77,11 @@ def phase_capacity(
     low, high = _range(ports, amounts, band)
     solver = _Solver(watch, names, scenario, settings, acting, imports, typical)
     for i in range(len(amounts)):
+        if progress:
+            solver.report = partial(progress, i, len(amounts))
         solver.add(amounts[i], low[i], high[i], behind[i if len(behind) > 1 else 0])
+        if progress:
+            progress(i + 1, len(amounts), "")
     return solver.envelope(amounts)
 
 
@@ -134,16 +140,23 @@ class _Solver:
         self._warnings: dict[str, str] = {}
         self._without = np.zeros(len(nodes), dtype=bool)
         self._node_binding: tuple[str, ...] = ()
+        self.report: Callable[[str], None] | None = None
 
     def _case(self, amounts: Floats, low: Floats, high: Floats, existing: str) -> Case | None:
         if self._metered:
             amounts[self._metered] = low[self._metered] = high[self._metered] = 0.0
-        return case_of(self._watch, amounts, low, high, acting=self._acting, existing=existing)
+        case = case_of(self._watch, amounts, low, high, acting=self._acting, existing=existing)
+        return replace(case, report=self.report) if case and self.report else case
 
     def _aim(self, demand: Floats) -> Aim:
         own = np.bincount(self._node, demand[self._load], len(self._nodes))
         self._without |= own <= 0
-        return Aim.of(self._scenario, demand_shares(own[np.newaxis])[0])
+        aim = Aim.of(self._scenario, demand_shares(own[np.newaxis])[0])
+        if self._settings.engine == "reference":
+            from fairdhc.capacity.three_phase.reference import solve_with_cvxpy
+
+            return aim._replace(solver=solve_with_cvxpy)
+        return aim
 
     @cached_property
     def _anchor(self) -> Pool | None:
