@@ -121,12 +121,12 @@ def _linearised(
             bound[i] += max(m * down + d * abs(down), m * up + d * abs(up))
             value += max(exact * down, exact * up)
             weighed += d * size[j]
-            slopes[i, j] = exact if exact > 0 else max(m + d, 0.0)
+            slopes[i, j] = exact if exact > 0 else m + d
         # What is in doubt grows faster than the box, with every node that widens the discs.
         lost[i] = max(bound[i] - value, 0.0)
         steeper = 2 * min(lost[i] / weighed, 1.0)
         for j in range(len(size)):
-            slopes[i, j] += steeper * doubt[i, j]
+            slopes[i, j] = max(slopes[i, j] + steeper * doubt[i, j], 0.0)
     return slopes, bound, lost
 
 

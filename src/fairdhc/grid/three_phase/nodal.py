@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +13,56 @@ from scipy.sparse.linalg import splu
 from fairdhc.errors import InputError
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.parts import Complexes, Port
+from fairdhc.jit.loops import compiled
 
+_BLOCK = 32
 _FLOATING = 30.0
 """A bus floats if its impedance to the neutral is this many times that between its phases."""
+
+
+class Chain:
+    """The matrix `last upper⁻¹ lower⁻¹ first`, kept as its sparse factors.
+
+    SuperLU's own solver takes several times as long for many right-hand sides.
+    """
+
+    def __init__(self, first: Any, lower: Any, upper: Any, last: Any) -> None:
+        self._first, self._lower, self._upper, self._last = (
+            sparse.csr_array(part, dtype=complex) for part in (first, lower, upper, last)
+        )
+
+    def transposed(self) -> Chain:
+        """The transposed matrix."""
+        return Chain(self._last.T, self._upper.T, self._lower.T, self._first.T)
+
+    def apply(self, rows: Complexes) -> Complexes:
+        """The matrix times each row."""
+        found = np.empty((len(rows), self._last.shape[0]), complex)
+        for start in range(0, len(rows), _BLOCK):
+            values = np.ascontiguousarray(self._first @ rows[start : start + _BLOCK].T)
+            for part, step in ((self._lower, 1), (self._upper, -1)):
+                _substitute(part.indptr, part.indices, part.data, values, step)
+            found[start : start + _BLOCK] = (self._last @ values).T
+        return found
+
+
+@compiled
+def _substitute(
+    starts: Any, columns: Any, entries: Complexes, values: Complexes, step: int
+) -> None:
+    """Solve a triangular system in place, from its first row or, if `step` is -1, its last."""
+    for place in range(len(values)):
+        i, pivot = place if step > 0 else len(values) - 1 - place, 1 + 0j
+        own = values[i]
+        for k in range(starts[i], starts[i + 1]):
+            if columns[k] == i:
+                pivot = 1 / entries[k]
+                continue
+            entry, other = entries[k], values[columns[k]]
+            for j in range(len(own)):
+                own[j] -= entry * other[j]
+        for j in range(len(own)):
+            own[j] *= pivot
 
 
 class Nodal:
@@ -61,6 +109,13 @@ class Nodal:
         volts = np.zeros(injected.shape, complex)
         volts[:-1] = scale * self.factors.solve(scale * injected[:-1])
         return volts
+
+    def chain(self, output: Any, inject: Any) -> Chain:
+        """`output Y⁻¹ inject`, for sparse matrices over the nodes and ground."""
+        factors, scale = self.factors, sparse.diags_array(self.scale)
+        first = sparse.csr_array(scale @ inject[:-1])[np.argsort(factors.perm_r)]
+        last = sparse.csc_array(output[:, :-1] @ scale)[:, np.argsort(factors.perm_c)]
+        return Chain(first, factors.L, factors.U, last)
 
     def floats(self, ports: Sequence[Port]) -> bool:
         """Whether these phase-to-neutral ports lack a path for current to return, as on a delta."""

@@ -22,14 +22,43 @@ from scipy import sparse
 from fairdhc.errors import InputError
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
-from fairdhc.grid.three_phase.nodal import nodal_of
+from fairdhc.grid.three_phase.nodal import Chain, nodal_of
 from fairdhc.grid.three_phase.parts import CONSTANT_POWER, Coil, Complexes, Curve, Port
 from fairdhc.grid.three_phase.terms import CONSTANT, LINEAR, Terms
 
 MAX_PORTS = 6000
-_COLUMNS = 256
+_DENSE_PORTS = 700
+"""Past so many ports, the sparse factors are faster than `M`."""
 Reading = list[tuple[int, complex]]
 """A linear function: weights on the node voltages and, after them and ground, on the ports' `x`."""
+
+
+class Factored:
+    """Some readings `idle + C x`, with `C` as the network's sparse factors and a direct part."""
+
+    def __init__(self, idle: Complexes, chain: Chain, direct: Any) -> None:
+        self.idle, self._chain, self._direct = idle, chain, direct
+
+    @cached_property
+    def _transposed(self) -> Chain:
+        return self._chain.transposed()
+
+    def forward(self, x: Complexes) -> Complexes:
+        """`C x` for each row of `x`."""
+        return np.asarray(self._chain.apply(x) + (self._direct @ x.T).T)
+
+    def backward(self, weights: Complexes) -> Complexes:
+        """`weights C`."""
+        return np.asarray(self._transposed.apply(weights) + weights @ self._direct)
+
+    def dense(self) -> Complexes:
+        """`C`."""
+        count, size = self._direct.shape
+        matrix = np.empty((count, size), complex)
+        for start in range(0, size if count else 0, 256):
+            units = np.eye(min(256, size - start), size, start, complex)
+            matrix[:, start : start + 256] = self.forward(units).T
+        return matrix
 
 
 class Ports:
@@ -78,7 +107,8 @@ class Ports:
         self.terms = self._table()
         self.inject = self.as_matrix(self._injections)[:, : self.nodal.size + 1].T.tocsc()
         self.output = self.as_matrix(self._outputs)
-        self.z0, self.matrix = self.responses(self._outputs)
+        self._factored = self.response_of(self._outputs)
+        self.z0, self.matrix = self._factored.idle, self._factored.dense()
 
     def _add(self, output: Reading, injection: Reading) -> int:
         self._outputs.append(output)
@@ -233,14 +263,15 @@ class Ports:
 
     def responses(self, readings: Iterable[Reading]) -> tuple[Complexes, Complexes]:
         """Each reading with no load, and its change per unit of each port's `x`."""
+        response = self.response_of(readings)
+        return response.idle, response.dense()
+
+    def response_of(self, readings: Iterable[Reading]) -> Factored:
+        """The same, in sparse form."""
         matrix, ground = self.as_matrix(readings), self.nodal.size + 1
-        on_nodes, direct = matrix[:, :ground], matrix[:, ground:].tocoo()
-        change = np.empty((matrix.shape[0], self.size), complex)
-        for start in range(0, self.size if len(change) else 0, _COLUMNS):
-            block = slice(start, start + _COLUMNS)
-            change[:, block] = on_nodes @ self.nodal.solve(self.inject[:, block].toarray())
-        change[direct.row, direct.col] += direct.data
-        return on_nodes @ self.nodal.no_load, change
+        on_nodes = matrix[:, :ground]
+        chain = self.nodal.chain(on_nodes, self.inject)
+        return Factored(on_nodes @ self.nodal.no_load, chain, matrix[:, ground:])
 
     def volts(self, x: Complexes) -> Complexes:
         """The (case, node) voltages at (case, port) currents; the last column is ground."""
@@ -248,12 +279,14 @@ class Ports:
 
     def forward(self, x: Complexes) -> Complexes:
         """`z0 + M x` for each row of `x`."""
-        z = x @ self.matrix.T
+        z = x @ self.matrix.T if self.size <= _DENSE_PORTS else self._factored.forward(x)
         z += self.z0
         return z
 
     def backward(self, weights: Complexes) -> Complexes:
         """`weights M`: what weights on the ports' voltages are worth on their currents."""
+        if self.size > _DENSE_PORTS:
+            return self._factored.backward(weights)
         return weights @ self.matrix
 
     @cached_property
@@ -271,11 +304,6 @@ class Ports:
         """The ports' voltages in the saved state, from which power flows start."""
         ground = self.nodal.size + 1
         return np.asarray(self.output[:, :ground] @ np.append(self.feeder.volts, 0))
-
-    @cached_property
-    def sizes(self) -> Floats:
-        """`|M|`."""
-        return np.abs(self.matrix)
 
 
 def ports_of(feeder: PhaseFeeder, nodes: Sequence[str]) -> Ports:
