@@ -140,3 +140,19 @@ def test_controls_that_hunt_are_refused():
     control = "New CapControl.c capacitor=c element=Line.mv type=kvar on=-50 off=-100"
     with pytest.raises(InputError, match="still move after 500 rounds"):
         read(HEAD + "New Capacitor.c bus1=mv kv=11 kvar=300\n" + control)
+
+
+@pytest.mark.parametrize(
+    ("control", "named"),
+    [
+        ("InvControl.i mode=voltvar vvc_curve1=c", "pvsystem.a, pvsystem.b."),
+        ("InvControl.i mode=voltwatt voltwatt_curve=c derlist=[PVSystem.b]", "pvsystem.b."),
+        ("ExpControl.e pvsystemlist=[a]", "pvsystem.a."),
+        ("ExpControl.e", "pvsystem.a, pvsystem.b."),
+    ],
+)
+def test_inverters_with_curves_are_named(control, named):
+    text = "".join(f"New PVSystem.{name} bus1=lv kv=.4 pmpp=9 kva=12\n" for name in "ab")
+    text += "New XYCurve.c npts=2 xarray=[.9 1.1] yarray=[1 0]\n"
+    (warning,) = (w for w in read(f"{HEAD}{text}New {control}").warnings if "curves" in w)
+    assert f"do not react: {named} each is assumed" in warning.lower()

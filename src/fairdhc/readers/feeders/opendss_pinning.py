@@ -1,6 +1,7 @@
 """Write a settled circuit's state into its script, so that one solve returns to it."""
 
-from typing import NamedTuple
+import re
+from typing import Any, NamedTuple
 
 from fairdhc.errors import InputError
 from fairdhc.readers.feeders import opendss_active as active
@@ -32,6 +33,7 @@ def pin(session: Session) -> State:
     dss, volts = session.dss, node_volts(session)
     state, held, switches = State([], [], [], {}), set(), {}
     commands: list[str] = []
+    inverters: list[str] = []
     acting = int(dss.Solution.ControlMode()) >= 0
     for kind, name in active.each(dss):
         if kind in active.GENERATING:
@@ -50,6 +52,9 @@ def pin(session: Session) -> State:
                 state.regulators.append(name)
             elif acting and kind == "capcontrol":
                 switches[name] = capacitor
+            elif acting and kind in ("invcontrol", "expcontrol"):
+                commands.insert(0, f'edit "{name}" enabled=no')
+                inverters += _inverters(dss, kind)
             else:
                 commands.insert(0, f'edit "{name}" enabled=no')
                 held |= {name.partition(".")[0]} if active.is_control(kind) else set()
@@ -57,6 +62,14 @@ def pin(session: Session) -> State:
             raise InputError(
                 f"{session.path}, {name}: an element of this class cannot be modelled."
             )
+    if inverters:
+        names = list(dict.fromkeys(inverters))
+        listed = ", ".join(names[:10]) + f" and {len(names) - 10:,} more" * (len(names) > 10)
+        session.note(
+            f"The volt-var, volt-watt or other curves of these inverters do not react: {listed}. "
+            "Each is assumed to give its output in the file's own snapshot, scaled by its profile "
+            "if it has one, at any voltage. The limits are not proven for other outputs."
+        )
     if held:
         why = "" if acting else ", since the file sets ControlMode=off"
         session.note(
@@ -77,6 +90,14 @@ def pin(session: Session) -> State:
     session.converge()
     _confirm(session, volts)
     return state
+
+
+def _inverters(dss: Any, kind: str) -> list[str]:
+    """What the active InvControl or ExpControl acts on. An empty list there means all."""
+    if listed := re.findall(r"[^\s,\[\]()]+", dss.Properties.Value("derlist")):
+        return listed
+    kinds = ("pvsystem", "storage") if kind == "invcontrol" else ("pvsystem",)
+    return [name for _, name in active.each(dss, *kinds)]
 
 
 def _confirm(session: Session, settled: dict[Node, complex]) -> None:
