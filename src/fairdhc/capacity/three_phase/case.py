@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.capacity.three_phase.controls import enclose
 from fairdhc.capacity.three_phase.corners import Corners
 from fairdhc.capacity.three_phase.enclosure import Effort, Enclosure
 from fairdhc.capacity.three_phase.screen import near_rows
+from fairdhc.capacity.three_phase.steering import Steering, steered_flow
 from fairdhc.capacity.three_phase.watch import (
     CURRENT,
     FORWARD,
@@ -26,6 +27,7 @@ from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.settle import settle, solve_flow, taps_of
 from fairdhc.grid.three_phase.terms import Terms
+from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU
 
 _ROUNDING = 2e-7
 _UNCERTAIN = 0.98e-4
@@ -64,11 +66,22 @@ class Case:
         """How exact power flows need to be: a relaxed limit leaves no room for error."""
         return 1e-9 if self.relaxed else 1e-4
 
+    @cached_property
+    def steady(self) -> Complexes:
+        """`y`, but with acting regulators in the middle of their bands and not at whole taps."""
+        ports = self.watch.ports
+        if self.free is None or not len(self.free):
+            return self.y
+        steering = Steering(ports, np.arange(len(self.free)), self.z)
+        amounts, middle = (self.low + self.high)[np.newaxis] / 2, np.ones(len(self.free))
+        x, z = steered_flow(ports, self.terms, amounts, self.z[np.newaxis], steering, middle, 1e-5)
+        return self.watch.values(x[0], z[0])
+
     def enclose(
         self, low: Floats, high: Floats, also: slice, start: Complexes, *, sharp: bool = True
     ) -> Enclosure | None:
         """The discs of the box from `low` to `high`; see `Effort`."""
-        effort = Effort(start, also, self.tolerance / 10, sharp or self.free is not None)
+        effort = Effort(start, also, self.tolerance / 10, sharp)
         return enclose(self.watch.ports, self.terms, low, high, effort, self.free)
 
 
@@ -140,6 +153,9 @@ def _search(case: Case, worst: Floats, reached: Floats) -> bool:
     That corner may lie between two taps. `reached` takes the value at whole taps that rest.
     """
     watch, ports = case.watch, case.watch.ports
+    discs = case.enclose(case.low, case.high, slice(0), case.z, sharp=False)
+    if discs and not any(near_rows(watch, discs, case.limit, case.frame)):
+        return True
     discs = case.enclose(case.low, case.high, slice(0), case.z)
     if discs is None:
         return False

@@ -25,6 +25,8 @@ from fairdhc.grid.three_phase.terms import Integers
 _ROUNDS = 14
 _GOOD_ENOUGH = 0.003
 """Stop when the allocation promises less than this fraction more than is proven."""
+_LARGE_PORTS = 200
+"""Past so many ports a round is slow, and is spent only on a larger gain."""
 _MARGIN = 0.03
 _STALE = 1.1
 _PACE = 0.06
@@ -43,6 +45,7 @@ class Grown(NamedTuple):
         cost: About how much more the sizes would total if the proof left nothing in doubt.
         priced: (row, node) slopes of the rows that hold the sizes back, complex as in `Bounds`, in
             fractions of the objective per MW. `shares` is their room in the same measure.
+        sharp, split: Whether the proof needed `Effort.sharp`, and parts.
     """
 
     size: Floats
@@ -51,6 +54,8 @@ class Grown(NamedTuple):
     cost: float
     priced: Complexes
     shares: Floats
+    sharp: bool = False
+    split: bool = False
 
     @classmethod
     def none(cls, nodes: int) -> Grown:
@@ -67,15 +72,19 @@ class Side:
         self._floor, self._cap, self._z = high[side].copy(), cap, case.z
         self._sharp = False
         self._nodes, self._sway = len(cap), np.zeros(len(high))
+        self._sway[side] = 1 / case.watch.reach
 
-    def grow(self, start: Pool | None = None, *, worthwhile: float = 0.0) -> Grown:
+    def grow(self, start: Grown | None = None, *, worthwhile: float = 0.0) -> Grown:
         """From the rows of a like step, or else from nothing.
 
         A total below `worthwhile` is not pursued.
         """
         aim, best = self._aim, np.zeros(self._nodes)
-        pool, plan = self._allocated(start, self._cap) if start else self._cold()
-        size, trust, split, lost, priced = plan.size, 1.0, False, 0.0, pool.slopes[:0] + 0j
+        self._sharp, split = (start.sharp, start.split) if start else (False, False)
+        self._sharp |= self._case.free is not None
+        large = self._case.watch.ports.size > _LARGE_PORTS
+        pool, plan = self._allocated(start.pool, self._cap) if start else self._cold()
+        size, trust, lost, priced = plan.size, 1.0, 0.0, pool.slopes[:0] + 0j
         shares = np.zeros(0)
         for done in range(_ROUNDS):
             if size.sum() <= worthwhile:
@@ -85,7 +94,8 @@ class Side:
             outer = np.minimum(size * (1 + _MARGIN) + 0.3 * _MARGIN * size.mean(), self._cap)
             proof = self._prove(size, outer, pool.rows[pool.near], split)
             if proof is None:
-                size, trust = ((size + best) / 2, trust / 2) if self._sharp else (size, trust)
+                if self._sharp and (split or len(self._parts(*self._box(outer))) == 1):
+                    size, trust = best + (size - best) * max(0.5, 0.8 * trust), trust * 0.7
                 split, self._sharp = self._sharp, True
                 continue
             # The screen has cleared the rows that are not in the proof, whatever they once said.
@@ -101,13 +111,18 @@ class Side:
             priced, shares = worth[dear, np.newaxis] * proof.slope[dear], price[dear]
 
             safe = self._proven(proof, aim.fair(np.minimum(plan.size, outer)))
-            promised = (1 - _GOOD_ENOUGH) * aim.worth(plan.size)
+            enough = 0.015 if large else min(max(_GOOD_ENOUGH, lost / 4), 0.01)
+            promised = (1 - enough) * aim.worth(plan.size)
             if aim.worth(safe) < promised:
                 safe = max(safe, self._proven(proof, size), key=aim.worth)
             best = max(safe, best, key=aim.worth)
-            if lost > _COSTLY / 3 and not self._sharp and self._case.free is None:
+            if lost > _COSTLY and not self._sharp:
                 self._sharp, size = True, max(plan.size, best, key=aim.worth)
-            elif lost > _COSTLY and not split and len(self._parts(*self._box(outer))) > 1:
+            elif (
+                lost > _COSTLY * (5 if large else 1)
+                and not split
+                and len(self._parts(*self._box(outer))) > 1
+            ):
                 split, size = True, max(plan.size, best, key=aim.worth)
             elif aim.worth(best) < promised:
                 size = plan.size
@@ -116,7 +131,9 @@ class Side:
             else:
                 break
         best = aim.fair(np.where(best < NOTHING_MW, 0.0, best))
-        return Grown(best, pool, plan.price, lost * float(best.sum()), priced, shares)
+        return Grown(
+            best, pool, plan.price, lost * float(best.sum()), priced, shares, self._sharp, split
+        )
 
     def _proven(self, proof: Proof, size: Floats) -> Floats:
         """The sizes, scaled down until the proof holds. Those at their caps stay, if they can."""

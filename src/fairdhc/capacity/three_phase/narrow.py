@@ -22,7 +22,7 @@ Table = TypeVar("Table", Near, State, Aims)
 _ROUNDS = 8
 _SMALL = 0.002
 """Doubt is left alone while it adds less than this fraction of a row's range over the box."""
-_WORK = 4e7
+_WORK = 1e7
 """Rows times ports times parameters that are narrowed at once."""
 
 
@@ -76,7 +76,7 @@ def bounded(
         tables = _some(near, rows), _some(state, rows), _some(aims, rows)
         extra[rows], middle[rows], doubt[rows] = remainder(discs, *tables, far[rows], across[rows])
         still, now = wanting(rows)
-        gaining, lost[rows] = now < 0.97 * lost[rows], now
+        gaining, lost[rows] = now < 0.9 * lost[rows], now
         rows = rows[still[gaining[still]]]
         if not len(rows):
             break

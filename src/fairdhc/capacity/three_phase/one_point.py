@@ -43,7 +43,7 @@ def _rows_at(case: Case, side: slice, size: Floats, step: Floats) -> tuple[Pool,
     """The rows within a step of the point, and how far each is past its limit at the point."""
     low, high = case.low.copy(), case.high.copy()
     low[side] = high[side] = size
-    discs = case.enclose(low, high, side, case.z, sharp=False)
+    discs = case.enclose(low, high, side, case.z, sharp=case.free is not None)
     if discs is None:
         return None
     own = slice(discs.column[side.start], discs.column[side.start] + len(size))

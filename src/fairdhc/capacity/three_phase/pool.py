@@ -56,5 +56,5 @@ class Pool(NamedTuple):
 
     def headroom(self, case: Case) -> Floats:
         """Each row's distance from its limit at the step's expected demand."""
-        along = (case.y[self.rows // SLOTS] * self.direction.conj()).real
+        along = (case.steady[self.rows // SLOTS] * self.direction.conj()).real
         return np.asarray(case.limit.flat[self.rows] - along)

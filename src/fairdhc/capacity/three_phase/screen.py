@@ -102,7 +102,8 @@ def near_rows(
             )
         rest = feedback @ discs.rest
         slices = _SLICES if discs.sharp else 1
-        at, slot, *aimed = _uncleared(some, watch.kind, y, frame, bar, slopes, half, rest, slices)
+        limits = watch.kind, y, frame, level, bar
+        at, slot, *aimed = _uncleared(some, *limits, slopes, half, rest, slices)
         if len(at):
             quantity, angle = some[at], np.full(len(at), _HALF_SECTOR / slices)
             arrays = matrix[at], y[quantity], slopes[at], feedback[at], rest[at]
@@ -145,6 +146,7 @@ def _uncleared(
     y: Complexes,
     frame: Complexes,
     level: Floats,
+    bar: Floats,
     slopes: Complexes,
     half: Floats,
     rest: Floats,
@@ -158,6 +160,8 @@ def _uncleared(
         cuts = slices if kind in (CURRENT, UNBALANCE) else 1
         for place in range(SLOTS * cuts):
             slot = place // cuts
+            if place % cuts == 0:
+                first, worst, rough = count, -np.inf, (0j, 0j)
             if level[q, slot] == np.inf or (kind == REVERSAL and slot):
                 continue
             middle = cmath.exp(1j * _HALF_SECTOR * ((2 * place + 1) / cuts - 1))
@@ -179,5 +183,11 @@ def _uncleared(
             if not reach <= level[q, slot]:
                 at[count], slots[count] = i, slot
                 directions[count], middles[count] = direction, middle
+                count += 1
+            elif reach > worst:
+                worst, rough = reach, (direction, middle)
+            if place % cuts == cuts - 1 and count == first and bar[q, slot] < worst:
+                at[count], slots[count] = i, slot  # it was asked for
+                directions[count], middles[count] = rough
                 count += 1
     return at[:count], slots[:count], directions[:count], middles[:count]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +13,11 @@ from numpy.typing import ArrayLike
 from fairdhc.capacity.band import DemandBand
 from fairdhc.capacity.envelope import Binding, Envelope, Status
 from fairdhc.capacity.scenario import WEIGHT_FLOOR, Scenario, demand_shares
-from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.three_phase.allocate import Aim
 from fairdhc.capacity.three_phase.case import Case, case_of
 from fairdhc.capacity.three_phase.controls import check_controls
 from fairdhc.capacity.three_phase.grow import Grown
-from fairdhc.capacity.three_phase.pool import Pool
+from fairdhc.capacity.three_phase.levels import LEVEL_PORTS, level_around
 from fairdhc.capacity.three_phase.step import StepBox, solve_step
 from fairdhc.capacity.three_phase.watch import SLOTS, Watch
 from fairdhc.errors import InputError
@@ -28,8 +27,12 @@ from fairdhc.grid.three_phase.flow import amounts_of
 from fairdhc.grid.three_phase.ports import Ports, ports_of
 from fairdhc.grid.three_phase.settle import taps_of
 from fairdhc.notes import existing_note, first_of_each, limit_name, short_import_note
+from fairdhc.settings import Settings
 
 _DEFAULTS = Settings()
+_UNSOLVED: dict[str, Any] = {"status": Status.NO_POWER_FLOW, "certified": False}
+_CARRIED = 0.3
+"""Rows that are this full at the typical demand are where every step starts."""
 
 
 def phase_capacity(
@@ -93,6 +96,12 @@ def _watch_of(feeder: PhaseFeeder, nodes: tuple[str, ...], acting: bool) -> Watc
     return Watch(ports, acting=acting)
 
 
+@lru_cache(maxsize=1)
+def _memory(watch: Watch, problem: str, typical: bytes) -> dict[Any, Any]:
+    """The anchor and the levels solved so far, which later blocks of steps use again."""
+    return {}
+
+
 def _range(ports: Ports, amounts: Floats, band: DemandBand | None) -> tuple[Floats, Floats]:
     """The least and the greatest amounts of each step. They hold the expected ones."""
     low, high = amounts.copy(), amounts.copy()
@@ -139,7 +148,11 @@ class _Solver:
         self._steps: list[dict[str, Any]] = []
         self._warnings: dict[str, str] = {}
         self._without = np.zeros(len(nodes), dtype=bool)
-        self._node_binding: tuple[str, ...] = ()
+        self._usual = self._aim(typical[ports.load_mw])
+        self._without[:] = False
+        held = not acting and ports.amounts > ports.closed.start
+        self._shares_levels = settings.guarantee and ports.size >= LEVEL_PORTS and not held
+        self._solved = _memory(watch, repr((scenario, settings, imports)), typical.tobytes())
         self.report: Callable[[str], None] | None = None
 
     def _case(self, amounts: Floats, low: Floats, high: Floats, existing: str) -> Case | None:
@@ -152,14 +165,19 @@ class _Solver:
         own = np.bincount(self._node, demand[self._load], len(self._nodes))
         self._without |= own <= 0
         aim = Aim.of(self._scenario, demand_shares(own[np.newaxis])[0])
-        if self._settings.engine == "reference":
+        if self._settings.engine != "fast":
             from fairdhc.capacity.three_phase.reference import solve_with_cvxpy
 
-            return aim._replace(solver=solve_with_cvxpy)
+            return aim._replace(solver=partial(solve_with_cvxpy, solver=self._settings.engine))
         return aim
 
-    @cached_property
-    def _anchor(self) -> Pool | None:
+    @property
+    def _anchor(self) -> Grown | None:
+        if "anchor" not in self._solved:
+            self._solved["anchor"] = self._at_typical()
+        return cast("Grown | None", self._solved["anchor"])
+
+    def _at_typical(self) -> Grown | None:
         """The export rows at the typical demand, with `room` beyond each row's headroom."""
         settings = self._settings
         if not settings.guarantee or settings.min_import_mw:
@@ -169,31 +187,51 @@ class _Solver:
             return None
         if settings.reactive == "optimised":
             settings = replace(settings, reactive="absorbing")
-        without, aim = self._without.copy(), self._aim(self._typical[self._watch.ports.load_mw])
-        self._without = without
-        pool = solve_step(case, aim, self._cap, settings, None, imports=False).export.pool
-        return pool._replace(room=pool.room - pool.headroom(case))
+        grown = solve_step(case, self._usual, self._cap, settings, None, imports=False).export
+        pool = grown.pool.some(grown.pool.slopes @ grown.size > _CARRIED * grown.pool.room)
+        return grown._replace(pool=pool._replace(room=pool.room - pool.headroom(case)))
 
-    def _start(self, case: Case, typical: bool) -> Pool | None:
+    def _start(self, case: Case, typical: bool) -> Grown | None:
         if typical or (case.relaxed and self._settings.existing == "strict") or not self._anchor:
             return None
-        headroom = self._anchor.headroom(case)
-        room = np.maximum(self._anchor.room + headroom, 0.2 * headroom)
+        pool = self._anchor.pool
+        headroom = pool.headroom(case)
+        room = np.maximum(pool.room + headroom, 0.2 * headroom)
         kept = np.isfinite(room) & (room > 0)
-        return self._anchor._replace(room=room).some(kept)
+        return self._anchor._replace(pool=pool._replace(room=room).some(kept))
 
     def add(self, amounts: Floats, low: Floats, high: Floats, demand: Floats) -> None:
         """Solve one more step. The controls in `amounts` are moved to where they settle."""
-        settings, aim, typical = self._settings, self._aim(demand), (amounts == self._typical).all()
-        known = np.isfinite(low).all() and np.isfinite(high).all()
-        case = self._case(amounts, low, high, settings.existing) if known else None
-        step: dict[str, Any] = {"status": Status.NO_POWER_FLOW, "certified": False}
-        self._steps.append(step)
-        if case is None:
+        aim, typical, level = self._aim(demand), bool((amounts == self._typical).all()), None
+        if not (np.isfinite(low).all() and np.isfinite(high).all()):
+            self._steps.append(_UNSOLVED)
             return
-        start = self._start(case, bool(typical))
+        if self._shares_levels and not typical:
+            level = level_around(self._watch.ports, self._typical, amounts, low, high)
+        if level and np.allclose(aim.weight + aim.share, self._usual.weight + self._usual.share):
+            key = np.concatenate(level).tobytes()
+            if key not in self._solved:
+                case = self._case(*level, self._settings.existing)
+                # A limit that the load breaks is relaxed to the step's own value, not the level's.
+                sound = case is not None and not case.relaxed
+                self._solved[key] = sound and self._step(case, self._usual, False, *level)
+            if self._solved[key]:
+                self._steps.append(self._solved[key])
+                return
+        case = self._case(amounts, low, high, self._settings.existing)
+        self._steps.append(self._step(case, aim, typical, amounts, low, high))
+
+    def _step(
+        self, case: Case | None, aim: Aim, typical: bool, amounts: Floats, low: Floats, high: Floats
+    ) -> dict[str, Any]:
+        """The step's fields of the envelope, and its warnings."""
+        if case is None:
+            return _UNSOLVED
+        settings, notes = self._settings, dict[str, str]()
+        start = self._start(case, typical)
         box = solve_step(case, aim, self._cap, settings, start, imports=self._imports)
-        step |= {"status": Status.RELAXED * case.relaxed, "certified": settings.guarantee}
+        step: dict[str, Any] = {"status": Status.RELAXED * case.relaxed, "notes": notes}
+        step["certified"] = settings.guarantee
         step["q_per_p"], lenient = box.ratio, None
         for side, prefix, sign, grown in (
             ("export", "", 1, box[0]),
@@ -214,13 +252,17 @@ class _Solver:
                         "kept_mw": grown.size.sum(),
                         "tolerated_mw": lenient[sign < 0].size.sum(),
                     }
-                    self._warnings[side] = existing_note(side, self._name(row), **totals)
+                    notes[side] = self._warnings[side] = existing_note(
+                        side, self._name(row), **totals
+                    )
         short = settings.guarantee and (box.imported.size < settings.min_import_mw).any()
-        if short and "short" not in self._warnings:
+        if short:
             limit = self._name(row) if row >= 0 else ""
             note = short_import_note(settings.min_import_mw, box.imported.size, self._nodes, limit)
-            self._warnings["short"] = note
-        self._node_binding = self._by_node(box.export) if len(self._steps) == 1 else ()
+            notes["short"] = note
+        if not self._steps or self._shares_levels:
+            step["node_binding"] = self._by_node(box.export)
+        return step
 
     def _tolerated(self, amounts: Floats, low: Floats, high: Floats, aim: Aim) -> StepBox:
         case = self._case(amounts.copy(), low, high, "tolerate")
@@ -261,7 +303,10 @@ class _Solver:
         if self._settings.controls == "held":
             arrays["taps"] = taps_of(ports).turns(amounts[:, ports.taps])
             arrays["capacitors"] = amounts[:, ports.closed].copy()
-        warnings = list(self._warnings.values())
+        notes: dict[str, str] = {}
+        for step in self._steps:
+            notes = step.get("notes", {}) | notes
+        warnings = list(notes.values())
         if self._scenario.uses_demand and self._without.any():
             without = [self._nodes[i] for i in np.flatnonzero(self._without)]
             warnings.append(
@@ -271,7 +316,7 @@ class _Solver:
         return Envelope(
             nodes=self._nodes,
             places=self._watch.places,
-            node_binding=self._node_binding,
+            node_binding=self._steps[0].get("node_binding", ()) if len(self._steps) == 1 else (),
             warnings=tuple(first_of_each(warnings)),
             **arrays,
         )

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairdhc.capacity.settings import Settings
 from fairdhc.capacity.three_phase.allocate import Aim, allocate
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.grow import Grown, Side
 from fairdhc.capacity.three_phase.one_point import one_point
-from fairdhc.capacity.three_phase.pool import Pool
 from fairdhc.grid.feeder import Floats
+from fairdhc.settings import Settings
 
 _YIELDED = 0.002
 """The fraction of export that is given up if that wins `_WON` times as much import."""
@@ -30,7 +29,7 @@ class StepBox(NamedTuple):
 
 
 def solve_step(
-    case: Case, aim: Aim, cap: Floats, settings: Settings, start: Pool | None, *, imports: bool
+    case: Case, aim: Aim, cap: Floats, settings: Settings, start: Grown | None, *, imports: bool
 ) -> StepBox:
     """`start` has the export rows of a like step; `imports=False` stops after export."""
     ports, reach = case.watch.ports, case.watch.reach
@@ -45,7 +44,7 @@ def solve_step(
         imported = imported._replace(size=imported.size * np.where(short, 0.98, 1))
         high[ports.imports] = imported.size
 
-    def export_at(ratio: Floats, start: Pool | None) -> Grown:
+    def export_at(ratio: Floats, start: Grown | None) -> Grown:
         own = replace(case, terms=ports.terms_with(ratio)) if ratio.any() else case
         if not settings.guarantee:
             return one_point(own, ports.exports, aim, np.minimum(cap, reach))
