@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from statistics import mean
 
 for _library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
@@ -16,16 +16,12 @@ for _library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
 
 import cases  # noqa: E402
 import contest  # noqa: E402
+from printing import Row, duration, print_table  # noqa: E402
 
 from fairdhc.capacity import SCENARIOS, Settings  # noqa: E402
 from fairdhc.capacity.problem import EXPORT, IMPORT  # noqa: E402
 
-Row = Iterable[object]
 DISAGREEMENTS: list[str] = []
-
-
-def _time(seconds: float) -> str:
-    return f"{seconds * 1e3:,.1f} ms" if seconds >= 1e-3 else f"{seconds * 1e6:.1f} µs"
 
 
 def against_peers(size: float) -> Iterator[Row]:
@@ -56,16 +52,16 @@ def against_peers(size: float) -> Iterator[Row]:
             DISAGREEMENTS.append(f"{label}: {fastest}'s objective differs by {error:.1e}")
         yield (
             label,
-            _time(mean(own)),
+            duration(mean(own)),
             *(
-                f"{_time(totals[name])} ({_time(insides[name])})"
+                f"{duration(totals[name])} ({duration(insides[name])})"
                 + (" *" if any(t.missed for t in found) else "")
                 for name, found in timings.items()
             ),
             f"**{totals[fastest] / mean(own):,.0f}** ({target:,})",
             f"{min(insides.values()) / mean(own):,.0f}",
             f"{error:.0e}",
-            _time(contest.power_flow_floor(case)),
+            duration(contest.power_flow_floor(case)),
         )
 
 
@@ -83,7 +79,7 @@ def guarantee(size: float) -> Iterator[Row]:
             mean(contest.whole_step(case, s, Settings(guarantee=on)) for s in SCENARIOS.values())
             for on in (False, True)
         )
-        yield label, _time(plain), _time(safe), f"{safe / plain:.2f}"
+        yield label, duration(plain), duration(safe), f"{safe / plain:.2f}"
 
 
 def scale(size: float) -> Iterator[Row]:
@@ -96,7 +92,7 @@ def scale(size: float) -> Iterator[Row]:
         yield (
             f"{buses:,}",
             f"{len(case.feeder.leaves):,}",
-            _time(each),
+            duration(each),
             f"{each / buses * 1e6:.2f} µs",
         )
 
@@ -113,11 +109,7 @@ def main() -> int:
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part named {', '.join(sorted(unknown))}")
     for name in arguments.parts or PARTS:
-        print(f"\n{PARTS[name].__doc__}\n")
-        for number, row in enumerate(map(list, PARTS[name](0.1 if arguments.quick else 1.0))):
-            print("| " + " | ".join(map(str, row)) + " |", flush=True)
-            if number == 0:
-                print("|---" * len(row) + "|")
+        print_table(PARTS[name].__doc__, PARTS[name](0.1 if arguments.quick else 1.0))
     for message in DISAGREEMENTS:
         print(message, file=sys.stderr)
     return int(bool(DISAGREEMENTS))

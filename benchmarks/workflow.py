@@ -8,14 +8,14 @@ from __future__ import annotations
 import argparse
 import functools
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
 import cases
+from printing import Row, print_table
 from runs import Run, study, timed
 
-Row = Iterable[object]
 ONE_CUBE = {"scenarios": ["s1f2"], "demand_cases": {"nominal": 1.0}, "chunks": 1}
 WEEK = {"start": "2013-06-01", "end": "2013-06-07"}
 
@@ -114,11 +114,7 @@ def main() -> None:
     if keep and keep.exists():
         parser.error(f"{keep} exists, but every run must start from nothing")
     for name in arguments.parts or PARTS:
-        print(f"\n{PARTS[name].__doc__}\n")
-        for number, row in enumerate(map(list, PARTS[name](keep))):
-            print("| " + " | ".join(map(str, row)) + " |", flush=True)
-            if number == 0:
-                print("|---" * len(row) + "|")
+        print_table(PARTS[name].__doc__, PARTS[name](keep))
 
 
 if __name__ == "__main__":
