@@ -8,16 +8,17 @@ from fairdhc.capacity.three_phase import phase_capacity, reference
 from fairdhc.readers.feeders import read_feeder
 
 
+@pytest.fixture(scope="module")
+def feeder():
+    return read_feeder("european_lv", model="three-phase")
+
+
 @pytest.mark.parametrize(
     ("name", "engine"),
     [("s1", "clarabel"), ("s3", "clarabel"), ("s1f2", "clarabel"), ("s1f1", "scs")],
 )
-def test_both_engines_agree(name, engine, monkeypatch):
-    feeder, calls, solve = (
-        read_feeder("european_lv", model="three-phase"),
-        [],
-        reference.solve_with_cvxpy,
-    )
+def test_both_engines_agree(feeder, name, engine, monkeypatch):
+    calls, solve = [], reference.solve_with_cvxpy
     monkeypatch.setattr(
         reference, "solve_with_cvxpy", lambda *a, **k: calls.append(k["solver"]) or solve(*a, **k)
     )
