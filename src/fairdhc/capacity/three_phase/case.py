@@ -45,6 +45,7 @@ class Case:
         z, y: The ports' voltages and the watched quantities at the expected demand.
         limit, frame: As in `Watch`, but relaxed where the load alone breaks a limit.
         broken: Those (quantity, slot) rows.
+        enclosed: False if no discs hold the demand's range and the controls', even without DERs.
         report: Is told when a round of proof begins.
     """
 
@@ -59,6 +60,7 @@ class Case:
     frame: Complexes
     broken: NDArray[np.bool_]
     relaxed: bool = False
+    enclosed: bool = True
     report: Callable[[str], None] | None = None
 
     @property
@@ -116,7 +118,7 @@ def case_of(
     worst[np.ix_(watch.kind == CURRENT, ~FORWARD)] = -np.inf
     reached = worst.copy()
     if uncertain and not _search(replace(case, frame=turned, relaxed=True), worst, reached):
-        return None
+        return replace(case, enclosed=False)
     # Each half of a current's circle, or the whole of an unbalance's, is relaxed as one.
     for kind, slots in ((CURRENT, FORWARD), (CURRENT, ~FORWARD), (UNBALANCE, FORWARD | True)):
         block = np.ix_(watch.kind == kind, slots)

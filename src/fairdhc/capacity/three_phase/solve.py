@@ -31,6 +31,10 @@ from fairdhc.settings import Settings
 
 _DEFAULTS = Settings()
 _UNSOLVED: dict[str, Any] = {"status": Status.NO_POWER_FLOW, "certified": False}
+_TOO_WIDE = (
+    "Without any DER, the controls or the demand band move the voltages too far for a proof, so "
+    "the limits are zero. Set controls to held, or narrow the band."
+)
 _CARRIED = 0.3
 """Rows that are this full at the typical demand are where every step starts."""
 
@@ -213,7 +217,7 @@ class _Solver:
             if key not in self._solved:
                 case = self._case(*level, self._settings.existing)
                 # A limit that the load breaks is relaxed to the step's own value, not the level's.
-                sound = case is not None and not case.relaxed
+                sound = case is not None and case.enclosed and not case.relaxed
                 self._solved[key] = sound and self._step(case, self._usual, False, *level)
             if self._solved[key]:
                 self._steps.append(self._solved[key])
@@ -231,7 +235,9 @@ class _Solver:
         start = self._start(case, typical)
         box = solve_step(case, aim, self._cap, settings, start, imports=self._imports)
         step: dict[str, Any] = {"status": Status.RELAXED * case.relaxed, "notes": notes}
-        step["certified"] = settings.guarantee
+        step["certified"] = settings.guarantee and case.enclosed
+        if not case.enclosed:
+            notes["wide"] = _TOO_WIDE
         step["q_per_p"], lenient = box.ratio, None
         for side, prefix, sign, grown in (
             ("export", "", 1, box[0]),

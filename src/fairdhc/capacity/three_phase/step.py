@@ -35,6 +35,8 @@ def solve_step(
     ports, reach = case.watch.ports, case.watch.reach
     high, nodes = case.high.copy(), len(cap)
     imported = Grown.none(nodes)
+    if not case.enclosed:
+        return StepBox(imported, imported, np.zeros(nodes))
     if settings.min_import_mw and settings.guarantee:
         even = Aim(True, np.full(nodes, 1 / nodes), aim.share, 1.0)
         wanted = np.minimum(reach, settings.min_import_mw)
