@@ -1,11 +1,18 @@
 """Build the study's feeder: apply the configured limits and choose the DER nodes."""
 
 from fairdhc.config.feeder import study_feeder
+from fairdhc.grid import PhaseFeeder
 from fairdhc.job import job
 from fairdhc.store import write_feeder
 
 with job(snakemake) as log:
     feeder, nodes = study_feeder(snakemake.params.feeder, **snakemake.params.existing_pv)
+    if isinstance(feeder, PhaseFeeder):
+        from fairdhc.grid.three_phase.ports import MAX_PORTS, ports_of
+
+        wired = [*feeder.loads, *feeder.generators, *map(feeder.wiring, nodes)]
+        if len({frozenset(port) for each in wired for port in each.ports}) > MAX_PORTS:
+            ports_of(feeder, nodes)  # refuses now, and not in every job after the series are made
     for warning in feeder.warnings:
         log.warning(warning)
     log.info("%s: %d buses, %d DER nodes", feeder.name, len(feeder.buses), len(nodes))
