@@ -3,7 +3,6 @@
 import logging
 import resource
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import netCDF4
 
 from fairdhc.errors import InputError
+from fairdhc.progress import logged
 from fairdhc.store import atomic
 
 __all__ = ["atomic", "blocks", "chunk_steps", "job"]
@@ -62,16 +62,11 @@ def chunk_steps(steps: int, chunk: int, chunks: int) -> slice:
 
 def blocks(start: int, stop: int, size: int, *, every_s: float = 10.0) -> Iterator[slice]:
     """Cut the steps ``start:stop`` into slices of ``size``, and report progress now and then."""
-    began = reported = time.monotonic()
+    progress = logged(every_s)
     for first in range(start, stop, size):
         last = min(first + size, stop)
         yield slice(first, last)
-        now = time.monotonic()
-        if now - reported >= every_s and last < stop:
-            reported = now
-            left_s = (now - began) * (stop - last) / (last - start)
-            message = f"{last - start:,} of {stop - start:,} steps, about {left_s:.0f} s left"
-            logger.info(message, extra={"progress": True})
+        progress(last - start, stop - start, "")
 
 
 def _name(snakemake: Any) -> str:

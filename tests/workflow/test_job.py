@@ -6,6 +6,7 @@ import pytest
 
 from fairdhc.errors import InputError
 from fairdhc.job import blocks, job
+from fairdhc.progress import Throttle, on_stderr
 
 
 @pytest.fixture
@@ -44,3 +45,27 @@ def test_progress_reaches_the_terminal_and_detail_only_the_log(snakemake, capsys
         r"cube low used [\d.]+ s of CPU time and \d+ MB$", snakemake.log[0].read_text()
     )
     assert logging.getLogger("fairdhc").handlers == []
+
+
+def test_progress_waits_is_throttled_and_estimates_each_stage(monkeypatch):
+    calls = [(1, 0, 4), (4, 0, 4), (10, 1, 4), (20, 2, 4), (40, 4, 4), (41, 0, 900), (51, 10, 900)]
+    monkeypatch.setattr("fairdhc.progress.time", SimpleNamespace(monotonic=lambda: now))
+    now, lines = 0, []
+    report = Throttle(lines.append, after_s=3, every_s=10)
+    for now, done, total in calls:  # noqa: B007
+        report(done, total, "proof 2" * (done == 0))
+    assert lines == [
+        "0 of 4 steps, proof 2, 4 s so far",
+        "2 of 4 steps, about 20 s left",
+        "0 of 900 steps, proof 2, 0 s so far",
+        "10 of 900 steps, about 15 min left",
+    ]
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_a_terminal_s_progress_line_is_erased(monkeypatch, capsys, terminal):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    with on_stderr("> ", after_s=0) as report:
+        report(0, 1, "proof 1")
+    line = "> proof 1, 0 s so far"
+    assert capsys.readouterr().err == (f"\r{line}\r{' ' * 21}\r" if terminal else f"{line}\n")

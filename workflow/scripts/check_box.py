@@ -3,6 +3,7 @@
 from fairdhc.capacity import Settings
 from fairdhc.check.engines import cube_check
 from fairdhc.job import blocks, job
+from fairdhc.progress import logged
 from fairdhc.store import read_feeder
 from fairdhc.store.band import open_band
 from fairdhc.store.cube import read_raw
@@ -27,6 +28,7 @@ with (
         demand_case=case,
         demand_factor=params.demand_factor,
         settings=Settings(**params.settings),
+        progress=logged(),
     )
     steps = blocks(0, len(cube["time"]), steps_per_block(len(feeder.buses)))
     findings = check.box(steps, **params.check)

@@ -5,6 +5,7 @@ import math
 from fairdhc.capacity import Settings
 from fairdhc.check.engines import cube_check
 from fairdhc.job import blocks, job
+from fairdhc.progress import logged
 from fairdhc.store import open_dataset, read_feeder
 from fairdhc.store.band import open_band
 from fairdhc.store.cube import read_raw
@@ -21,13 +22,12 @@ with job(snakemake), read_raw(paths.demand) as demand, open_band(paths.get("band
     sizes = sizes.sel(params.choice)
     sizes = sizes.fillna(math.inf)  # where profit has no peak, PV fills the limit in any sun
     case = {"demand_case": params.choice["demand_case"], "demand_factor": params.demand_factor}
+    case |= {"settings": Settings(**params.settings), "progress": logged()}
     findings = []
     for path in paths.cubes:
         with read_raw(path) as cube:
             size_mw = sizes.sel(scenario=cube["scenario"][...], node=cube["node"][:]).values
             steps = blocks(0, len(solar), steps_per_block(len(feeder.buses)))
-            check = cube_check(feeder)(
-                feeder, cube, demand, band, **case, settings=Settings(**params.settings)
-            )
+            check = cube_check(feeder)(feeder, cube, demand, band, **case)
             findings += check.dispatch(steps, size_mw, solar, **params.check)
     write_findings(findings, snakemake.output[0])

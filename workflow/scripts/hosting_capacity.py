@@ -5,7 +5,8 @@ import os
 from fairdhc.capacity import Scenario, Settings
 from fairdhc.capacity.demand import capacity_at
 from fairdhc.grid import PhaseFeeder
-from fairdhc.job import blocks, chunk_steps, job
+from fairdhc.job import chunk_steps, job
+from fairdhc.progress import logged
 from fairdhc.store import read_feeder
 from fairdhc.store.band import band_warnings
 from fairdhc.store.cube import read_raw, write_scenario
@@ -27,14 +28,20 @@ with job(snakemake) as log, read_raw(snakemake.input.demand) as demand:
         if method.controls == "held":
             controls["regulator"] = [regulator.name for regulator in feeder.regulators]
             controls["capacitor"] = [capacitor.name for capacitor in feeder.capacitors]
-    demands = (
-        read_demand(demand, block, params.demand_factor, weights=params.weights, band=band)
-        for block in blocks(steps.start, steps.stop, block_size)
-    )
-    envelopes = (capacity_at(feeder, nodes, scenario, each, method) for each in demands)
+    progress, count = logged(), steps.stop - steps.start
+
+    def solved(first):
+        block = slice(first, min(first + block_size, steps.stop))
+        own = read_demand(demand, block, params.demand_factor, weights=params.weights, band=band)
+
+        def report(done, _, what):
+            progress(first - steps.start + done, count, what)
+
+        return capacity_at(feeder, nodes, scenario, own, method, report)
+
     settings = {key: params[key] for key in ("scenario", "demand_factor", "weights")}
     warnings, flagged = write_scenario(
-        envelopes,
+        map(solved, range(steps.start, steps.stop, block_size)),
         snakemake.output[0],
         scenario=scenario,
         nodes=nodes,
@@ -46,7 +53,7 @@ with job(snakemake) as log, read_raw(snakemake.input.demand) as demand:
         set_points=method.power_factor < 1,
         controls=controls,
     )
-    log.info("Solved %d steps", steps.stop - steps.start)
+    log.info("Solved %d steps", count)
     if params.chunks == 1:  # else join_chunks gives the totals
         warnings += flagged
     for warning in warnings:

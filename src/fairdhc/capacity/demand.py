@@ -14,6 +14,7 @@ from fairdhc.capacity.scenario import Scenario
 from fairdhc.capacity.solve import hosting_capacity
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.grid.feeder import Floats
+from fairdhc.progress import Progress
 from fairdhc.settings import Settings
 
 
@@ -109,6 +110,7 @@ def capacity_at(
     scenario: Scenario,
     demand: Demand,
     settings: Settings,
+    progress: Progress | None = None,
 ) -> Envelope:
     """The limits of each DER node at each step of `demand`, on either model."""
     return hosting_capacity(
@@ -121,4 +123,5 @@ def capacity_at(
         weight_demand_mw=demand.mw if demand.weight_mw is None else demand.weight_mw,
         band=demand.band,
         settings=settings,
+        progress=progress,
     )

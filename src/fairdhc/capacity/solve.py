@@ -21,6 +21,7 @@ from fairdhc.grid.distflow import demand_arrays
 from fairdhc.grid.feeder import Floats
 from fairdhc.jit.values import WIDTH
 from fairdhc.notes import existing_note, first_of_each, limit_name, short_import_note
+from fairdhc.progress import Progress
 from fairdhc.settings import Settings
 
 # Steps times buses in one block: enough to hide Python's overhead, few enough to stay in cache.
@@ -40,6 +41,7 @@ def hosting_capacity(
     weight_demand_mw: ArrayLike | None = None,
     band: DemandBand | None = None,
     settings: Settings = _DEFAULTS,
+    progress: Progress | None = None,
 ) -> Envelope:
     """The export and import limits of each DER node at each step.
 
@@ -59,6 +61,7 @@ def hosting_capacity(
         band: A range around the demand, all of which the limits must be safe for.
         settings: The current bound, the engine, the guarantee, refining, reactive power, and the
             operator's rules.
+        progress: Is told the steps done, their number and what goes on, as the work proceeds.
     """
     if isinstance(feeder, PhaseFeeder):
         from fairdhc.capacity.three_phase import phase_capacity
@@ -74,6 +77,7 @@ def hosting_capacity(
             weight_demand_mw=weight_demand_mw,
             band=band,
             settings=settings,
+            progress=progress,
         )
     if generation_mw is not None or generation_mvar is not None:
         raise InputError(f"{feeder.name} is balanced: subtract generation from the buses' demand")
@@ -128,6 +132,8 @@ def hosting_capacity(
         if short and "short" not in notes:
             given, cause = arrays["import_limit_mw"][short[0]], _limit_name(feeder, short[1])
             notes["short"] = short_import_note(least_mw, given, names, cause)
+        if progress:
+            progress(min(block.stop, count), count, "")
     whole["certified"] &= not feeder.reduced
     warnings = _weight_warnings(layout, names, behind) if scenario.uses_demand else ()
     return Envelope(nodes=names, warnings=(*warnings, *first_of_each(notes.values())), **whole)

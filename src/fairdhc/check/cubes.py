@@ -13,6 +13,7 @@ from fairdhc.check.checker import Boxes, Checker
 from fairdhc.check.findings import Finding
 from fairdhc.check.model import Powers
 from fairdhc.grid.feeder import Feeder, Floats
+from fairdhc.progress import Progress, counted
 from fairdhc.settings import Settings
 
 _FULL_SAMPLE_SIZE = (
@@ -33,7 +34,9 @@ class CubeCheck:
         demand_case: str,
         demand_factor: float,
         settings: Settings | None = None,
+        progress: Progress | None = None,
     ) -> None:
+        self._progress = progress
         self._cube, self._demand, self._band, self._factor = cube, demand, band, demand_factor
         nodes, scenario = list(cube["node"][:]), str(cube["scenario"][...])
         axes = len(nodes) + (0 if band is None else 2 * len(feeder.buses))
@@ -53,7 +56,8 @@ class CubeCheck:
         for block in blocks:
             excess[block] = self._checker.corners(self._read(block))
         count = math.ceil(sample_steps * min(1, _FULL_SAMPLE_SIZE / self._size))
-        for step in sample(excess, self._relaxed, count, seed):
+        steps = sample(excess, self._relaxed, count, seed)
+        for step in counted(steps, len(steps), "searching", self._progress):
             self._checker.inside(self._read(slice(step, step + 1)), points=inner_points, seed=seed)
         return list(self._checker.findings.values())
 

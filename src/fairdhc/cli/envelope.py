@@ -180,6 +180,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
     from fairdhc.cli.rounding import printed
     from fairdhc.grid import PhaseFeeder
+    from fairdhc.progress import on_stderr
 
     if arguments.scenario not in SCENARIOS:
         raise InputError(f"no scenario '{arguments.scenario}'; choose from {', '.join(SCENARIOS)}")
@@ -212,7 +213,10 @@ def run(arguments: argparse.Namespace) -> None:
         band = DemandBand.around(*demand, arguments.demand_band)
         load = "some load within the demand band"
 
-    envelope = hosting_capacity(feeder, nodes, scenario, band=band, settings=settings)
+    with on_stderr("fairdhc: solving: ") as progress:
+        envelope = hosting_capacity(
+            feeder, nodes, scenario, band=band, settings=settings, progress=progress
+        )
 
     for warning in dict.fromkeys(feeder.warnings):
         _warn(warning)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from fairdhc.check.three_phase.slopes import Axes
 from fairdhc.check.three_phase.step import Bench, Box, State, boxes_of
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
+from fairdhc.progress import Progress, counted
 from fairdhc.settings import Settings
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class PhaseChecker:
         scenario: str = "",
         seed: int = 0,
         effort: Effort | None = None,
+        progress: Progress | None = None,
     ) -> None:
         settings = settings or Settings()
         self.bench = Bench(feeder, nodes, settings)
@@ -52,6 +54,15 @@ class PhaseChecker:
         self._known: dict[bytes, Floats] = {}
         self.findings: dict[str, Finding] = {}
         self.margins: dict[str, float] = {}
+        self._progress = progress
+        self._tick: Callable[[], None] | None = None
+
+    def counted(self, boxes: Iterable[Box], total: int, what: str) -> Iterator[Box]:
+        """The boxes. Progress is reported at each, and at each point that is judged meanwhile."""
+        for done, box in enumerate(counted(boxes, total, what, self._progress)):
+            self._tick = partial(self._progress, done, total, what) if self._progress else None
+            yield box
+        self._tick = None
 
     def search(self, box: Box, *, points: int = 64, extremes: bool = True) -> None:
         """Check both extreme corners, each limit's worst corner and random inner points."""
@@ -154,6 +165,8 @@ class PhaseChecker:
     def _record(self, box: Box, limits: Limits, kind: str, state: State) -> None:
         gauge, finding = self.bench.gauge, self._finding(kind)
         finding.power_flows += 1
+        if self._tick:
+            self._tick()
         if state.reading is None:
             finding.violations += 1
             self._keep(finding, _reading(box, found.DIVERGED))
@@ -206,14 +219,15 @@ def check_envelope(
     settings: Settings | None = None,
     inner_points: int = 64,
     seed: int = 0,
+    progress: Progress | None = None,
 ) -> list[Finding]:
     """Search every step of an envelope for a violation, in OpenDSS.
 
     Pass the demand, generation, band and settings for which the limits were computed.
     `findings.failure` turns the result into a message, or None.
     """
-    checker = PhaseChecker(feeder, envelope.nodes, settings, seed=seed)
-    for box in boxes_of(
+    checker = PhaseChecker(feeder, envelope.nodes, settings, seed=seed, progress=progress)
+    boxes = boxes_of(
         feeder,
         envelope,
         demand_mw,
@@ -221,6 +235,7 @@ def check_envelope(
         generation_mw=generation_mw,
         generation_mvar=generation_mvar,
         band=band,
-    ):
+    )
+    for box in checker.counted(boxes, len(envelope.export_limit_mw), "searching"):
         checker.search(box, points=inner_points)
     return list(checker.findings.values())

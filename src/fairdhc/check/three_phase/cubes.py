@@ -18,6 +18,7 @@ from fairdhc.check.three_phase.step import Box
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.parts import Complexes
+from fairdhc.progress import Progress
 from fairdhc.settings import Settings
 
 _FULL_SAMPLE_NODES = 700
@@ -39,11 +40,12 @@ class PhaseCubeCheck:
         demand_case: str,
         demand_factor: float,
         settings: Settings,
+        progress: Progress | None = None,
     ) -> None:
         self._cube, self._demand, self._band, self._factor = cube, demand, band, demand_factor
         nodes, scenario = list(cube["node"][:]), str(cube["scenario"][...])
         self._checker = PhaseChecker(
-            feeder, nodes, settings, demand_case=demand_case, scenario=scenario
+            feeder, nodes, settings, demand_case=demand_case, scenario=scenario, progress=progress
         )
         cost = len(feeder.nodes) * (_ACTING_COST if self._checker.bench.acting else 1)
         self._corner_share = min(1.0, 4 * _FULL_SAMPLE_NODES / cost)
@@ -66,12 +68,14 @@ class PhaseCubeCheck:
         traits = np.concatenate([self._traits(block) for block in blocks])
         count = math.ceil(sample_steps * self._search_share)
         first = telling_steps(traits, count - count // 3, seed)
-        for box in self._boxes(first):
+        for box in checker.counted(self._boxes(first), len(first), "searching"):
             checker.search(box, points=inner_points)
         traits[first] = np.nan
         others = telling_steps(traits, math.ceil(corner_steps * self._corner_share), seed)
-        nearness = np.array([checker.corners(box, known=_KNOWN) for box in self._boxes(others)])
-        for box in self._boxes(np.sort(others[np.argsort(-nearness, kind="stable")[: count // 3]])):
+        boxes = checker.counted(self._boxes(others), len(others), "trying corners")
+        nearness = np.array([checker.corners(box, known=_KNOWN) for box in boxes])
+        last = np.sort(others[np.argsort(-nearness, kind="stable")[: count // 3]])
+        for box in checker.counted(self._boxes(last), len(last), "searching the tightest"):
             checker.search(box, points=inner_points, extremes=False)
         return checker.all_findings(found.EXPORT, found.IMPORT)
 
@@ -89,10 +93,11 @@ class PhaseCubeCheck:
             own = np.column_stack([injection.sum(axis=1), self._traits(block)])
             traits.append(np.where(produces[:, np.newaxis], own, np.nan))
         count = math.ceil(corner_steps * self._corner_share)
-        for rows in _runs(telling_steps(np.concatenate(traits), count, seed)):
-            _, injections = self._injection(rows, size_mw, solar)
-            for box, injection in zip(self._boxes(rows), injections, strict=True):
-                checker.points(box, found.DISPATCH, injection[np.newaxis])
+        steps = telling_steps(np.concatenate(traits), count, seed)
+        points = (p for rows in _runs(steps) for p in self._injection(rows, size_mw, solar)[1])
+        boxes = checker.counted(self._boxes(steps), len(steps), "trying the PV")
+        for box, injection in zip(boxes, points, strict=True):
+            checker.points(box, found.DISPATCH, injection[np.newaxis])
         return checker.all_findings(found.DISPATCH)
 
     def _injection(self, rows: Any, size_mw: Floats, solar: Any) -> tuple[Any, Floats]:
