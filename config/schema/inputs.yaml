@@ -35,6 +35,13 @@ properties:
         type: number
         exclusiveMinimum: 0
         maximum: 100
+      together_from:
+        description: >-
+          On a feeder with so many loads or more, all follow the mean of the profiles, as they
+          would a feeder-head series. For the stand-in on three phases it is 100, unless you set
+          `demand_profiles`.
+        type: integer
+        minimum: 1
 
   solar:
     description: >-

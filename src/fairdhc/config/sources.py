@@ -114,7 +114,7 @@ def phase_profiles(
     chosen = any("demand_profiles" in layer for layer in layers)
     profiles = dict(config["demand_profiles"])
     if not chosen and file_of(config["demand"]) == _STAND_INS["demand"]:
-        profiles.setdefault("peak", 1.0)
+        profiles |= {"peak": 1.0, "together_from": 100}
     return profiles
 
 

@@ -1,7 +1,7 @@
 """Demand and solar on the steps that a study solves."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -89,6 +89,7 @@ def align_study(
     offset: float = 0.0,
     gain: float = 1.0,
     peak: float | None = None,
+    together_from: int | None = None,
     nodes: Sequence[str] = (),
     solar_columns: str | Mapping[str, Any] = "",
     existing_pv: Mapping[str, float] | None = None,
@@ -107,6 +108,7 @@ def align_study(
         offset: With per-unit profiles, a bus's demand is its load times `offset + gain * profile`.
         gain: See `offset`.
         peak: If given, both are scaled until total demand peaks at this multiple of the load.
+        together_from: With so many loads or more, all follow the mean of the per-unit profiles.
         nodes: The DER nodes, each of which needs a profile.
         solar_columns: "by_name", or a `default` column and the columns of `nodes`, by bus.
         existing_pv: The peak output (MW) of the PV in the base case, by bus.
@@ -115,6 +117,10 @@ def align_study(
     if isinstance(demand, Shapes):
         to_buses, to_generators, demand = demand.to_loads, demand.to_generators, demand.series
     else:
+        many = together_from is not None and len(loads_of(feeder).names) >= together_from
+        if many and demand.unit == "pu":
+            mean = demand.values[:, : len(demand.active_columns)].mean(axis=1, keepdims=True)
+            demand = replace(demand, values=mean, columns=("mean profile",), reactive_of=())
         to_buses = bus_demand(feeder, demand, offset=offset, gain=gain)
         if peak is not None and demand.unit == "pu":
             scale = peak * peak_scale(to_buses, demand, loads_of(feeder).power)

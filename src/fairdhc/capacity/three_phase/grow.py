@@ -15,8 +15,9 @@ import numpy as np
 from fairdhc.capacity.three_phase.allocate import NOTHING_MW, Aim, Allocation, allocate
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.enclosure import Enclosure
-from fairdhc.capacity.three_phase.pool import Pool, joined
+from fairdhc.capacity.three_phase.pool import Pool
 from fairdhc.capacity.three_phase.proof import Proof, prove
+from fairdhc.capacity.three_phase.rows import joined
 from fairdhc.capacity.three_phase.screen import near_rows
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
@@ -61,7 +62,7 @@ class Grown(NamedTuple):
     def none(cls, nodes: int) -> Grown:
         """No size and no rows."""
         pool = Pool.empty(nodes)
-        return cls(np.zeros(nodes), pool, pool.room, 0.0, pool.slopes + 0j, pool.room)
+        return cls(np.zeros(nodes), pool, pool.room, 0.0, pool.slopes.astype(complex), pool.room)
 
 
 class Side:
@@ -84,7 +85,7 @@ class Side:
         self._sharp |= self._case.free is not None
         large = self._case.watch.ports.size > _LARGE_PORTS
         pool, plan = self._allocated(start.pool, self._cap) if start else self._cold()
-        size, trust, lost, priced = plan.size, 1.0, 0.0, pool.slopes[:0] + 0j
+        size, trust, lost, priced = plan.size, 1.0, 0.0, pool.slopes[:0].astype(complex)
         shares = np.zeros(0)
         for done in range(_ROUNDS):
             if size.sum() <= worthwhile:

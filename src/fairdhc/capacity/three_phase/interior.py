@@ -98,7 +98,7 @@ def interior_point(
             for j in range(m):
                 norm += (e[j] * x[j]) ** 2
             norm = math.sqrt(norm)
-            bend = y[count] * cone / norm
+            bend = float(y[count]) * cone / norm
             for j in range(m):
                 full[n, j] = e[j] * e[j] * x[j] / norm
                 full[count, j] = cone * full[n, j] - e[j]

@@ -7,18 +7,16 @@ the corner's than the discs say, which gives a tighter bound and a smaller budge
 
 from __future__ import annotations
 
-from typing import TypeVar
-
 import numpy as np
 
 from fairdhc.capacity.three_phase.enclosure import Enclosure, sizes
 from fairdhc.capacity.three_phase.remainder import Aims, State, remainder, widest_angle
+from fairdhc.capacity.three_phase.rows import taken
 from fairdhc.capacity.three_phase.screen import Near
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.terms import Integers
 from fairdhc.jit.loops import compiled
 
-Table = TypeVar("Table", Near, State, Aims)
 _ROUNDS = 8
 _SMALL = 0.002
 """Doubt is left alone while it adds less than this fraction of a row's range over the box."""
@@ -73,7 +71,7 @@ def bounded(
         least = (near.level + spare) * np.cos(widest_angle(near, aims, across))
         tighten(rows, (plane - least)[rows], turned.real[rows], 0 * doubt[rows])
         tighten(rows, (extra + aims.excess - spare)[rows], middle[rows], doubt[rows])
-        tables = _some(near, rows), _some(state, rows), _some(aims, rows)
+        tables = taken(near, rows), taken(state, rows), taken(aims, rows)
         extra[rows], middle[rows], doubt[rows] = remainder(discs, *tables, far[rows], across[rows])
         still, now = wanting(rows)
         gaining, lost[rows] = now < 0.9 * lost[rows], now
@@ -81,10 +79,6 @@ def bounded(
         if not len(rows):
             break
     return extra, middle, doubt
-
-
-def _some(table: Table, rows: Integers) -> Table:
-    return table._make(values[rows] for values in table)
 
 
 @compiled

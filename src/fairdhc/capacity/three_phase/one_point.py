@@ -8,7 +8,8 @@ from fairdhc.capacity.three_phase.allocate import Aim, allocate
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.corners import Corners
 from fairdhc.capacity.three_phase.grow import Grown
-from fairdhc.capacity.three_phase.pool import Pool, joined
+from fairdhc.capacity.three_phase.pool import Pool
+from fairdhc.capacity.three_phase.rows import joined
 from fairdhc.capacity.three_phase.screen import near_rows
 from fairdhc.grid.feeder import Floats
 

@@ -2,26 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.capacity.three_phase.case import Case
+from fairdhc.capacity.three_phase.rows import joined, taken
 from fairdhc.capacity.three_phase.watch import SLOTS
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.terms import Integers
-
-Table = TypeVar("Table", bound=tuple[Any, ...])
-
-
-def joined(tables: Sequence[Table]) -> Table:
-    """Named tuples of arrays, one after the other."""
-    if len(tables) == 1:
-        return tables[0]
-    return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
 
 
 class Pool(NamedTuple):
@@ -40,11 +31,13 @@ class Pool(NamedTuple):
     def empty(cls, nodes: int) -> Pool:
         """No rows."""
         none = np.zeros(0)
-        return cls(none.astype(np.int64), none + 0j, np.zeros((0, nodes)), none, none > 0)
+        return cls(
+            none.astype(np.int64), none.astype(complex), np.zeros((0, nodes)), none, none > 0
+        )
 
     def some(self, chosen: NDArray[np.bool_]) -> Pool:
         """Only these rows."""
-        return self._make(values[chosen] for values in self)
+        return taken(self, chosen)
 
     def updated(self, new: Pool) -> Pool:
         """With the new rows last, in place of their older versions."""

@@ -9,7 +9,8 @@ import numpy as np
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.corners import Bounds, Corners
 from fairdhc.capacity.three_phase.enclosure import Enclosure
-from fairdhc.capacity.three_phase.pool import Pool, joined
+from fairdhc.capacity.three_phase.pool import Pool
+from fairdhc.capacity.three_phase.rows import joined
 from fairdhc.capacity.three_phase.screen import near_rows
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes

@@ -79,9 +79,9 @@ def near_rows(
     level[watch.ratios] *= np.fmax(size - radius, 1e-3)[watch.ratios + 1, np.newaxis]
     if watch.coil:
         frame = frame.copy()
-    for quantity, coil in watch.coil.items():
-        frame[quantity] = discs.z[coil] / discs.size[coil]
-        level[quantity] -= reversal_margin(discs, coil)
+    for current, coil in watch.coil.items():
+        frame[current] = discs.z[coil] / discs.size[coil]
+        level[current] -= reversal_margin(discs, coil)
     bar = level
     if asked is not None:
         bar = level.copy()
@@ -97,17 +97,17 @@ def near_rows(
         )
         if split < len(some):
             others = discs.response.of(matrix[split:])
-            slopes, feedback = (
-                np.concatenate(p) for p in zip((slopes, feedback), others, strict=True)
-            )
+            slopes, feedback = np.vstack([slopes, others[0]]), np.vstack([feedback, others[1]])
         rest = feedback @ discs.rest
         slices = _SLICES if discs.sharp else 1
         limits = watch.kind, y, frame, level, bar
-        at, slot, *aimed = _uncleared(some, *limits, slopes, half, rest, slices)
+        at, slot, towards, middle = _uncleared(some, *limits, slopes, half, rest, slices)
         if len(at):
             quantity, angle = some[at], np.full(len(at), _HALF_SECTOR / slices)
             arrays = matrix[at], y[quantity], slopes[at], feedback[at], rest[at]
-            yield Near(SLOTS * quantity + slot, *aimed, angle, *arrays, level[quantity, slot])
+            yield Near(
+                SLOTS * quantity + slot, towards, middle, angle, *arrays, level[quantity, slot]
+            )
 
 
 def reversal_margin(discs: Enclosure, coil: int) -> float:

@@ -166,7 +166,7 @@ class _Solver:
         return replace(case, report=self.report) if case and self.report else case
 
     def _aim(self, demand: Floats) -> Aim:
-        own = np.bincount(self._node, demand[self._load], len(self._nodes))
+        own = np.bincount(self._node, demand[self._load], len(self._nodes)).astype(float)
         self._without |= own <= 0
         aim = Aim.of(self._scenario, demand_shares(own[np.newaxis])[0])
         if self._settings.engine != "fast":
@@ -186,7 +186,8 @@ class _Solver:
         settings = self._settings
         if not settings.guarantee or settings.min_import_mw:
             return None
-        case = self._case(*(self._typical.copy() for _ in range(3)), settings.existing)
+        amounts = self._typical.copy()
+        case = self._case(amounts, amounts.copy(), amounts.copy(), settings.existing)
         if case is None or (case.relaxed and settings.existing == "strict"):
             return None
         if settings.reactive == "optimised":
@@ -256,7 +257,9 @@ class _Solver:
                     lenient = lenient or self._tolerated(amounts, low, high, aim)
                     totals = {
                         "kept_mw": grown.size.sum(),
-                        "tolerated_mw": lenient[sign < 0].size.sum(),
+                        "tolerated_mw": (
+                            lenient.export if sign > 0 else lenient.imported
+                        ).size.sum(),
                     }
                     notes[side] = self._warnings[side] = existing_note(
                         side, self._name(row), **totals

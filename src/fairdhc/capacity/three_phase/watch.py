@@ -136,7 +136,7 @@ class Watch:
             bus, weights = feeder.nodes[source.nodes[0]][0], source.volts.conj() @ source.admittance
             nodes = [node % ground for node in source.nodes]
             readings[bus] += zip(nodes, weights / 1e6 / scale, strict=True)
-            idle[bus] += weights @ source.volts / 1e6 / scale
+            idle[bus] += complex(weights @ source.volts) / 1e6 / scale
         limits = _both_ways(sent / scale, -taken / scale)
         return [
             _Quantity(POWER, feeder.buses[bus], bus, reading, limits, idle[bus])

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from fairdhc.errors import InputError
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
-from fairdhc.grid.three_phase.parts import Complexes, Port
+from fairdhc.grid.three_phase.parts import Complexes, Element, Port, Source
 from fairdhc.jit.loops import compiled
 
 _BLOCK = 32
@@ -75,7 +75,8 @@ class Nodal:
         self.size = size = len(feeder.nodes)
         rows, columns, values = [], [], []
         injected = np.zeros(size + 1, complex)
-        for part in (*feeder.elements, *feeder.sources):
+        parts: tuple[Element | Source, ...] = (*feeder.elements, *feeder.sources)
+        for part in parts:
             nodes = np.array(part.nodes) % (size + 1)
             rows.append(np.repeat(nodes, len(nodes)))
             columns.append(np.tile(nodes, len(nodes)))

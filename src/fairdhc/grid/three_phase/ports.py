@@ -195,8 +195,8 @@ class Ports:
         self.coils: list[list[int]] = [[] for _ in feeder.regulators]
         for i, regulator in enumerate(feeder.regulators):
             coils = regulator.coils
-            for group in [coils] if self._alike else [(coil,) for coil in coils]:
-                k = self._add_coils(regulator.element, group)
+            for own in [coils] if self._alike else [(coil,) for coil in coils]:
+                k = self._add_coils(regulator.element, own)
                 self._terms += [(k + j, self.taps.start + i, 1, LINEAR) for j in (0, 1)]
                 self.coils[i].append(k)
         sensed = []
@@ -243,8 +243,8 @@ class Ports:
                     slopes = linears + scales * ns * v ** (ns - 1)
                     pieces[i, j, 5:] = np.diff([values, slopes])[:, 0].round(13)
         table = np.array(sorted(self._terms, key=lambda term: term[0]), complex).reshape(-1, 4)
-        port, amount, curve = (table[:, i].real.astype(np.int64) for i in (0, 1, 3))
-        return Terms(port, amount, table[:, 2].copy(), curve, pieces)
+        port, amount, curves = (table[:, i].real.astype(np.int64) for i in (0, 1, 3))
+        return Terms(port, amount, table[:, 2].copy(), curves, pieces)
 
     def terms_with(self, q_per_p: Floats) -> Terms:
         """The terms when each DER injects this many Mvar per MW exported."""
@@ -312,7 +312,8 @@ def ports_of(feeder: PhaseFeeder, nodes: Sequence[str]) -> Ports:
     Where the network and all on it are balanced, so is every state. One phase then stands for all
     three, and a proof need not allow for currents in the neutral that cannot arise.
     """
-    parts = (*feeder.loads, *feeder.generators, *feeder.capacitors, *map(feeder.wiring, nodes))
+    parts: list[Any] = [*feeder.loads, *feeder.generators, *feeder.capacitors]
+    parts += map(feeder.wiring, nodes)
     counts = {len(part.ports) for part in parts} | {len(r.coils) for r in feeder.regulators}
     if counts == {3} and (ports := Ports(feeder, nodes, alike=True)).symmetric():
         return ports
