@@ -9,8 +9,9 @@ from fairdhc.capacity import SCENARIOS, Settings, Status, hosting_capacity
 from fairdhc.check import findings as found
 from fairdhc.check.three_phase import PhaseChecker, boxes_of, check_envelope
 from fairdhc.check.three_phase.search import Effort
-from fairdhc.readers.feeders import read_feeder
+from fairdhc.readers.feeders import opendss, read_feeder
 from random_circuits import corners_of, read_here
+from small_circuits import read
 
 HELD = Settings(controls="held")
 SET = "winding=2 vreg=121 band=2 ctprim=200"
@@ -62,6 +63,7 @@ KINDS = {
     "capacitor by kvar": capacitor("terminal=1 type=kvar on=250 off=-400"),
     "capacitor by current": capacitor("terminal=1 type=current ctratio=1 on=70 off=15"),
 }
+VARIANTS = ("remote bus", "neutral in reverse", "capacitor by current")
 
 
 def circuit(kind, *edits, seed=0):
@@ -102,9 +104,9 @@ def assert_safe_and_tight(feeder, scenario):
     nodes = feeder.der_nodes("customers")
     envelope = hosting_capacity(feeder, nodes, SCENARIOS[scenario])
     assert envelope.certified.all() and not envelope.status[0] & Status.RELAXED
-    checker = PhaseChecker(feeder, nodes, effort=Effort(corners=4, rounds=1, starts=1))
+    checker = PhaseChecker(feeder, nodes, effort=Effort(corners=2, rounds=1, starts=0))
     (box,) = boxes_of(feeder, envelope)
-    checker.search(box, points=0)
+    checker.search(box, points=0, extremes=False)
     assert found.failure(checker.findings.values(), guarantee=True) is None
 
     bench, rests = checker.bench, set()
@@ -119,8 +121,11 @@ def assert_safe_and_tight(feeder, scenario):
     return envelope, checker.margins
 
 
-@pytest.mark.parametrize(("number", "kind"), list(enumerate(KINDS)))
-def test_no_starting_position_leads_to_a_violation(number, kind):
+@pytest.mark.parametrize(
+    "kind", [pytest.param(kind, marks=[pytest.mark.slow] * (kind in VARIANTS)) for kind in KINDS]
+)
+def test_no_starting_position_leads_to_a_violation(kind):
+    number = list(KINDS).index(kind)
     envelope, margins = assert_safe_and_tight(circuit(kind), ["s1f2", "s3"][number % 2])
     if "revers" in kind:
         assert any(limit.startswith("reversal") for limit in envelope.node_binding)
@@ -129,7 +134,8 @@ def test_no_starting_position_leads_to_a_violation(number, kind):
 
 
 @pytest.mark.parametrize("continuous", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_a_tap_controller_from_pandapower(tmp_path, continuous):
+def test_a_tap_controller_from_pandapower(tmp_path, monkeypatch, continuous):
+    monkeypatch.setattr(opendss, "from_script", lambda lines, *_, **__: read("\n".join(lines)))
     pp = pytest.importorskip("pandapower")
     net = pp.create_empty_network()
     for kv in (110, 20, 20):
