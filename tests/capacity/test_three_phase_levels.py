@@ -1,40 +1,51 @@
 """Steps of a large feeder that share a proof, and its sparse factors."""
 
+from contextvars import copy_context
+from functools import partial
+
 import numpy as np
 import pytest
 
 from fairdhc.capacity import SCENARIOS
 from fairdhc.capacity.three_phase import phase_capacity, solve
+from fairdhc.capacity.three_phase.levels import SHELF
 from fairdhc.check import findings as found
 from fairdhc.check.three_phase import check_envelope
 from fairdhc.grid.three_phase import ports as ports_module
 from fairdhc.readers.feeders import read_feeder
+from fairdhc.store.shelf import shelved
 
 
 @pytest.fixture(scope="module")
 def street():
-    return read_feeder("european_lv").with_limits(vmin_pu=0.94, vmax_pu=1.1)
+    return read_feeder("european_lv", model="three-phase").with_limits(vmin_pu=0.94, vmax_pu=1.1)
 
 
-def test_a_level_is_safe_at_each_of_its_steps_and_costs_little(street, monkeypatch):
+def test_a_level_is_safe_at_each_of_its_steps_and_costs_little(street, monkeypatch, tmp_path):
     nodes, factors = street.der_nodes("customers"), np.array([[0.489], [0.5], [0.511], [1.3]])
     demand = factors * street.customer_mw, factors * street.customer_mvar
     alone = phase_capacity(street, nodes, SCENARIOS["s3"], *demand)
     monkeypatch.setattr(solve, "LEVEL_PORTS", 1)
-    shared = phase_capacity(street, nodes, SCENARIOS["s3"], *demand)
+    context = copy_context()
+    context.run(SHELF.set, partial(shelved, tmp_path, "street"))
+    shared = context.run(phase_capacity, street, nodes, SCENARIOS["s3"], *demand)
+    assert len(list(tmp_path.iterdir())) == 2
     assert (shared.export_limit_mw[0] == shared.export_limit_mw[2]).all()
     assert (alone.export_limit_mw[0] != alone.export_limit_mw[2]).any()
-    np.testing.assert_allclose(*(e.export_limit_mw.sum(axis=1) for e in (shared, alone)), 0.01)
+    # At the top of a level, a step loses what 2.5% of the load frees. The optimiser stops at 0.3%.
+    totals = [envelope.export_limit_mw.sum(axis=1) for envelope in (shared, alone)]
+    np.testing.assert_allclose(*totals, rtol=0.006, atol=0.025 * street.customer_mw.sum())
     assert found.failure(check_envelope(street, shared, *demand), guarantee=True) is None
 
-    solve._memory.cache_clear()
-    last = phase_capacity(street, nodes, SCENARIOS["s3"], *(values[2:] for values in demand))
-    assert (last.export_limit_mw == shared.export_limit_mw[2:]).all()
+    for run in (context.run, copy_context().run):  # from the shelf, and solved again
+        solve._memory.cache_clear()
+        last = run(phase_capacity, street, nodes, SCENARIOS["s3"], *(v[2:] for v in demand))
+        assert (last.export_limit_mw == shared.export_limit_mw[2:]).all()
 
 
 @pytest.mark.parametrize("name", ["european_lv", "ieee37_unbalanced"])
 def test_the_sparse_factors_agree_with_superlu(name, monkeypatch):
-    feeder = read_feeder(name)
+    feeder = read_feeder(name, model="three-phase")
     ports = ports_module.Ports(feeder, feeder.der_nodes("customers"))
     x = 1e-3 * np.exp(6j * np.random.default_rng(0).random((40, ports.size)))
     monkeypatch.setattr(ports_module, "_DENSE_PORTS", 0)

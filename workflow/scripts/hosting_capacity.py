@@ -1,6 +1,7 @@
 """Compute the limits of one demand case and one scenario, for one chunk of the steps."""
 
 import os
+from functools import partial
 
 from fairdhc.capacity import Scenario, Settings
 from fairdhc.capacity.demand import capacity_at
@@ -22,8 +23,14 @@ with job(snakemake) as log, read_raw(snakemake.input.demand) as demand:
     method, controls = Settings(**params.method), {}
     block_size = steps_per_block(len(feeder.buses)) if method.engine == "fast" else 64
     if isinstance(feeder, PhaseFeeder):
+        from fairdhc.capacity.three_phase.levels import SHELF
         from fairdhc.config.chunks import most_phase_steps
+        from fairdhc.store.files import file_hash
+        from fairdhc.store.shelf import shelf_of, shelved
 
+        if params.chunks > 1:
+            problem = repr([list(params), *map(file_hash, snakemake.input)])
+            SHELF.set(partial(shelved, shelf_of(snakemake.output[0]), problem))
         block_size = most_phase_steps(len(feeder.loads))
         if method.controls == "held":
             controls["regulator"] = [regulator.name for regulator in feeder.regulators]

@@ -17,7 +17,7 @@ from fairdhc.capacity.three_phase.allocate import Aim
 from fairdhc.capacity.three_phase.case import Case, case_of
 from fairdhc.capacity.three_phase.controls import check_controls
 from fairdhc.capacity.three_phase.grow import Grown
-from fairdhc.capacity.three_phase.levels import LEVEL_PORTS, level_around
+from fairdhc.capacity.three_phase.levels import LEVEL_PORTS, SHELF, Solved, level_around
 from fairdhc.capacity.three_phase.step import StepBox, solve_step
 from fairdhc.capacity.three_phase.watch import SLOTS, Watch
 from fairdhc.errors import InputError
@@ -216,15 +216,19 @@ class _Solver:
         if level and np.allclose(aim.weight + aim.share, self._usual.weight + self._usual.share):
             key = np.concatenate(level).tobytes()
             if key not in self._solved:
-                case = self._case(*level, self._settings.existing)
-                # A limit that the load breaks is relaxed to the step's own value, not the level's.
-                sound = case is not None and case.enclosed and not case.relaxed
-                self._solved[key] = sound and self._step(case, self._usual, False, *level)
+                self._solved[key] = SHELF.get()(key, partial(self._level, *level))
             if self._solved[key]:
                 self._steps.append(self._solved[key])
                 return
         case = self._case(amounts, low, high, self._settings.existing)
         self._steps.append(self._step(case, aim, typical, amounts, low, high))
+
+    def _level(self, amounts: Floats, low: Floats, high: Floats) -> Solved:
+        case = self._case(amounts, low, high, self._settings.existing)
+        # A limit that the load breaks is relaxed to the step's own value, not the level's.
+        if case is None or case.relaxed or not case.enclosed:
+            return {}
+        return self._step(case, self._usual, False, amounts, low, high)
 
     def _step(
         self, case: Case | None, aim: Aim, typical: bool, amounts: Floats, low: Floats, high: Floats
@@ -325,7 +329,9 @@ class _Solver:
         return Envelope(
             nodes=self._nodes,
             places=self._watch.places,
-            node_binding=self._steps[0].get("node_binding", ()) if len(self._steps) == 1 else (),
+            node_binding=tuple(
+                self._steps[0].get("node_binding", ()) if len(self._steps) == 1 else ()
+            ),
             warnings=tuple(first_of_each(warnings)),
             **arrays,
         )
