@@ -65,8 +65,9 @@ def measure(customers: int, most_s: float) -> Row:
     except InputError as error:
         print(error, file=sys.stderr)
         return *head, f"refused in {_cpu_s() - start:.1f} s", _peak(), "", ""
-    except TimeoutError:
-        return *head, f"stopped at {_cpu_s() - start:.0f} s", f"{_peak()} by then", "", ""
+    except (TimeoutError, MemoryError) as error:
+        cause = "stopped" if isinstance(error, TimeoutError) else "out of memory"
+        return *head, f"{cause} at {_cpu_s() - start:.0f} s", f"{_peak()} by then", "", ""
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
     row = *head, f"{_cpu_s() - start:.1f} s", _peak()
