@@ -71,6 +71,8 @@ def measure(customers: int, most_s: float) -> Row:
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
     row = *head, f"{_cpu_s() - start:.1f} s", _peak()
+    for warning in snapshot.warnings:
+        print(f"{customers:,} customers: {warning}", file=sys.stderr)
     export = f"{1e3 * snapshot.export_limit_mw.mean():.2f} kW"
     if customers > MOST_FOR_STEPS:
         return *row, "", export

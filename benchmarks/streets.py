@@ -1,4 +1,4 @@
-"""Seeded three-phase feeders of any size: a 22 kV trunk with 400 V streets."""
+"""Seeded three-phase feeders of any size: 22 kV trunks with 400 V streets."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import numpy as np
 
 HOMES_PER_STREET = 50
 HOMES_PER_POLE = 4
+STREETS_PER_TRUNK = 40
+"""At the end of a much longer trunk, the load alone would break the lower voltage limit."""
 _HEAD = """\
 Clear
 Set DefaultBaseFrequency=50
@@ -30,7 +32,8 @@ def _street(street: int, homes: int, rng: np.random.Generator) -> Iterator[str]:
         length = f"length={rng.uniform(least_m, most_m):.1f} units=m"
         return f"New Line.{end.partition('.')[0]} {start} {end} linecode={code} {length}"
 
-    yield line(f"t{street - 1}", f"t{street}", "trunk", 100, 200)
+    before = street - 1 if (street - 1) % STREETS_PER_TRUNK else 0
+    yield line(f"t{before}", f"t{street}", "trunk", 100, 200)
     yield (
         f"New Transformer.s{street} buses=[t{street} s{street}p0] conns=[delta wye] "
         "kvs=[22 0.4] kvas=[250 250] xhl=4 %loadloss=1.1"

@@ -121,7 +121,7 @@ def contest(day: Day, repeats: int) -> Iterator[Row]:
     levels, *envelopes = (result for _, result in turns[0])
 
     yield (
-        "Method", "Per step", "Ratio (target 3)", "Mean total export", "Unsafe steps",
+        "Method", "Per step", "Speed ratio", "Mean total export", "Unsafe steps",
         "With Clarabel", "Objectives differ by",
     )  # fmt: skip
     ones, every = np.ones(len(day.nodes)), day.sample.step
