@@ -26,7 +26,9 @@ _REASONS = {
 _AROUND_IMPORT = "Export is fitted around the import that every node keeps."
 _HELD = "{} is held back by a limit that the load alone breaks"
 _SHORT = "the network cannot give every node its least import"
-_ONE_STEP = (_HELD.format("export"), _HELD.format("import"), _SHORT)
+_EDGE = "the limits are zero because of a regulator's band"
+_TURNED = "the limits are zero because a regulator may be in its reverse mode"
+_ONE_STEP = (_HELD.format("export"), _HELD.format("import"), _SHORT, _EDGE, _TURNED)
 
 
 def limit_name(kind: int, place: str, *, phases: bool = False) -> str:
@@ -57,6 +59,24 @@ def short_import_note(
     return (
         f"{_SHORT} of {_power(wanted_mw)}{f' within {limit}' if limit else ''}: it falls short at "
         f"{short:,} of {len(nodes):,} nodes, and {nodes[least]} gets {_power(size[least])}."
+    )
+
+
+def band_edge_note(regulator: str, sensed_v: float, limit: str, value: str, allowed: str) -> str:
+    """Say that a regulator at the edge of its band breaks a `limit` without any DER."""
+    return (
+        f"{_EDGE}: {regulator} may rest at {sensed_v:.5g} V, which gives {value} without any DER, "
+        f"past {limit}{allowed and f' ({allowed})'}. The proof covers the whole band, also between "
+        "two taps. Move or narrow the band, widen the limit, or set controls to held."
+    )
+
+
+def reverse_mode_note(regulators: Sequence[str]) -> str:
+    """Say that nothing is proven while these regulators may have turned round."""
+    return (
+        f"{_TURNED}: without any DER, too little power flows forwards through "
+        f"{', '.join(regulators)} to rule that out, and no limits hold at every tap that it may "
+        "then take. If it cannot turn round, or has a cogeneration mode, say so in the feeder."
     )
 
 

@@ -84,7 +84,7 @@ def test_under_a_load_factor_controls_settle_from_where_the_script_leaves_them()
     ],
 )
 def test_further_settings(setting, reverse, unsupported):
-    more = f"{setting} revvreg=118 revband=4 revr=2 revx=4 revthreshold=50"
+    more = f"{setting} r=1 revvreg=118 revband=4 revr=2 revx=4 revthreshold=50"
     (own,) = read(circuit(GANGED.format("") + CONTROL.format(more))).regulators
     assert (own.reverse, own.unsupported.partition(" ")[0]) == (reverse, unsupported)
     assert (own.reverse_mw, own.reverse_low_v, own.reverse_high_v) == (0.05, 116, 120)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from fairdhc.capacity.three_phase.controls import enclose
 from fairdhc.capacity.three_phase.corners import Corners
 from fairdhc.capacity.three_phase.enclosure import Effort, Enclosure
+from fairdhc.capacity.three_phase.reversal import coil_limits
 from fairdhc.capacity.three_phase.screen import near_rows
 from fairdhc.capacity.three_phase.steering import Steering, steered_flow
 from fairdhc.capacity.three_phase.watch import (
@@ -19,6 +21,7 @@ from fairdhc.capacity.three_phase.watch import (
     FORWARD,
     POWER,
     REVERSAL,
+    SLOTS,
     UNBALANCE,
     VOLTAGE,
     Watch,
@@ -34,18 +37,28 @@ _UNCERTAIN = 0.98e-4
 """The room, in pu or twice as much of a rating, that a relaxed limit leaves for the proof."""
 
 
+class Edge(NamedTuple):
+    """A row's value without DERs, where the regulator that moves it most senses `sensed_v`."""
+
+    row: int
+    value: float
+    regulator: int
+    sensed_v: float
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """Everything about a step that does not depend on the DERs' limits.
 
     Attributes:
-        free: None with the controls held. Else the regulators that may be at any tap, because power
-            flows back through them without DERs and they then leave their band.
+        free: None with the controls held. Else the regulators that may be in their reverse mode
+            without DERs, and so outside their band.
         low, high: The amounts' range.
         z, y: The ports' voltages and the watched quantities at the expected demand.
         limit, frame: As in `Watch`, but relaxed where the load alone breaks a limit.
         broken: Those (quantity, slot) rows.
         enclosed: False if no discs hold the demand's range and the controls', even without DERs.
+        edge: The row that is furthest past its limit at the edge of a band, if one is.
         report: Is told when a round of proof begins.
     """
 
@@ -61,6 +74,7 @@ class Case:
     broken: NDArray[np.bool_]
     relaxed: bool = False
     enclosed: bool = True
+    edge: Edge | None = None
     report: Callable[[str], None] | None = None
 
     @property
@@ -101,24 +115,35 @@ def case_of(
     controls = slice(ports.closed.start, None)
     low[controls] = high[controls] = amounts[controls]
     y = watch.values(x, z)
-    worst = watch.measured(y, z)
-    limit, free = watch.limit, np.zeros(len(ports.coils), bool) if acting else None
-    for quantity, coil in watch.coil.items():
-        if free is not None and worst[quantity, 0] > limit[quantity, 0]:
-            limit = np.where(np.arange(len(y))[:, np.newaxis] == quantity, np.inf, limit)
-            free |= [coil in coils for coils in ports.coils]
-    broken = worst > limit
-    case = Case(watch, ports.terms, free, low, high, z, y, limit, watch.frame, broken)
-    uncertain = acting or bool((high > low).any())
-    if not (uncertain or broken.any()):
+    flows = watch.measured(y, z)
+    limit, free = watch.limit.copy(), np.zeros(len(ports.coils), bool)
+    for i, (quantities, share_mw) in watch.reversals.items():
+        own = coil_limits(share_mw, flows[quantities, 0])
+        limit[quantities, 0], free[i] = np.inf if own is None else own, own is None
+    state = low, high, z, y, limit, watch.frame, flows > limit
+    return _relaxed(Case(watch, ports.terms, free if acting else None, *state), existing)
+
+
+def _relaxed(case: Case, existing: str) -> Case:
+    """The case with the limits that the load alone breaks treated as `existing` says."""
+    watch, y, limit = case.watch, case.y, case.limit
+    worst = watch.measured(y, case.z)
+    uncertain = case.free is not None or bool((case.high > case.low).any())
+    if not (uncertain or case.broken.any()):
         return case
 
     turns = (watch.kind == CURRENT) | (watch.kind == UNBALANCE)
     turned = np.where(turns, np.exp(1j * np.angle(y)), watch.frame)
     worst[np.ix_(watch.kind == CURRENT, ~FORWARD)] = -np.inf
     reached = worst.copy()
-    if uncertain and not _search(replace(case, frame=turned, relaxed=True), worst, reached):
+    edges = _search(replace(case, frame=turned, relaxed=True), worst, reached) if uncertain else []
+    if edges is None:
         return replace(case, enclosed=False)
+    for i, (quantities, _) in watch.reversals.items():
+        if case.free is not None and watch.turnable[i] and (worst > limit)[quantities].any():
+            free, limit = case.free.copy(), limit.copy()
+            free[i], limit[quantities] = True, np.inf
+            return _relaxed(replace(case, free=free, limit=limit), existing)
     # Each half of a current's circle, or the whole of an unbalance's, is relaxed as one.
     for kind, slots in ((CURRENT, FORWARD), (CURRENT, ~FORWARD), (UNBALANCE, FORWARD | True)):
         block = np.ix_(watch.kind == kind, slots)
@@ -129,12 +154,18 @@ def case_of(
         broken[watch.kind == CURRENT] = broken[watch.kind == CURRENT].any(axis=1, keepdims=True)
     broken[watch.kind == REVERSAL] = False
     if not broken.any():
-        return replace(case, broken=broken)
+        return replace(case, broken=broken, edge=_furthest(edges, limit))
     room = np.where(watch.kind == VOLTAGE, 1, 2) * (_UNCERTAIN if uncertain else _ROUNDING)
     relaxed = np.maximum(worst, -2) + room[:, np.newaxis] + _allowed(watch, existing)
     frame = np.where(broken.any(axis=1), turned, watch.frame)
     limit = np.where(broken, relaxed, limit)
-    return replace(case, limit=limit, frame=frame, broken=broken, relaxed=True)
+    edge = _furthest(edges, limit)
+    return replace(case, limit=limit, frame=frame, broken=broken, relaxed=True, edge=edge)
+
+
+def _furthest(edges: list[Edge], limit: Floats) -> Edge | None:
+    past = [edge for edge in edges if edge.value > limit.flat[edge.row]]
+    return max(past, key=lambda edge: edge.value - limit.flat[edge.row], default=None)
 
 
 def _allowed(watch: Watch, existing: str) -> Floats | float:
@@ -149,23 +180,31 @@ def _allowed(watch: Watch, existing: str) -> Floats | float:
     )
 
 
-def _search(case: Case, worst: Floats, reached: Floats) -> bool:
+def _search(case: Case, worst: Floats, reached: Floats) -> list[Edge] | None:
     """Raise `worst` to each row's value at its worst corner of the demand band and the controls.
 
     That corner may lie between two taps. `reached` takes the value at whole taps that rest.
+    Returns the rows that are past their limits with a regulator in play, or None without discs.
     """
     watch, ports = case.watch, case.watch.ports
     discs = case.enclose(case.low, case.high, slice(0), case.z, sharp=False)
     if discs and not any(near_rows(watch, discs, case.limit, case.frame)):
-        return True
+        return []
     discs = case.enclose(case.low, case.high, slice(0), case.z)
     if discs is None:
-        return False
-    corners = Corners(watch, discs, discs.high, case.tolerance)
+        return None
+    corners, edges = Corners(watch, discs, discs.high, case.tolerance), []
+    bands = slice(len(discs.free), len(discs.half))
     for near in near_rows(watch, discs, case.limit, case.frame):
         found = corners.bounds(near, case.limit)
         beyond = found.attained > case.limit.flat[found.rows]
         rows, amounts = found.rows[beyond], found.amounts[beyond]
+        steered = watch.kind[found.rows // SLOTS] != REVERSAL
+        for n in np.flatnonzero(beyond & steered) if discs.steering else ():
+            j = (np.abs(found.slope.real[n, bands]) * discs.half[bands]).argmax()
+            own = ports.feeder.regulators[i := int(discs.box.banded[j])]
+            sensed_v = found.corner[n, bands][j] * (own.low_v + own.high_v) / 2
+            edges.append(Edge(int(found.rows[n]), found.attained[n], i, sensed_v))
         taps, turns = taps_of(ports), amounts[:, ports.taps]
         if case.free is not None:
             turns[:] = taps.kappa(np.clip(taps.turns(turns), taps.least, taps.most))
@@ -186,4 +225,4 @@ def _search(case: Case, worst: Floats, reached: Floats) -> bool:
     step = taps_of(ports).step.max(initial=0) * np.where(watch.kind == VOLTAGE, 1.2, 3)
     rested = np.clip(worst, reached, reached + step[:, np.newaxis])
     worst[:] = np.where(reached > case.limit, rested, np.maximum(worst, reached))
-    return True
+    return edges

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.capacity.three_phase.enclosure import Box, Effort, Enclosure
+from fairdhc.capacity.three_phase.reversal import bands, surely_turned
 from fairdhc.capacity.three_phase.steering import Steering
 from fairdhc.errors import InputError
 from fairdhc.grid.feeder import Floats
@@ -53,7 +54,7 @@ def enclose(
     """The discs for the amounts from `low` to `high`, or None if none are found.
 
     If `free` is None the controls are held. Otherwise they act, from their amounts in `low`, and it
-    marks the regulators that may be at any tap.
+    marks the regulators that may be in their reverse mode: at neutral, or else at any tap.
     """
 
     def discs_of(box: Box) -> Enclosure | None:
@@ -64,11 +65,14 @@ def enclose(
         return discs_of(Box(low, high))
     low, high = low.copy(), high.copy()
     low[ports.closed], high[ports.closed] = 0.0, 1.0
-    found = _regulated(ports, low, high, free, discs_of)
+    turned = np.zeros_like(free)
+    found = _regulated(ports, low, high, free, turned, discs_of)
+    if found and (turned := surely_turned(found, free)).any():
+        found = _regulated(ports, low, high, free, turned, discs_of) or found
     for _ in ports.feeder.capacitors:
         if found is None or not _fix_capacitors(found, low, high):
             break
-        found = _regulated(ports, low, high, free, discs_of) or found
+        found = _regulated(ports, low, high, free, turned, discs_of) or found
     return found
 
 
@@ -77,20 +81,29 @@ def _regulated(
     low: Floats,
     high: Floats,
     free: NDArray[np.bool_],
+    turned: NDArray[np.bool_],
     discs_of: Callable[[Box], Enclosure | None],
 ) -> Enclosure | None:
-    """Widen or narrow the regulators' ranges until they hold every resting state."""
+    """Widen or narrow the regulators' ranges until they hold every resting state.
+
+    Those in `turned` are known to be in their reverse mode.
+    """
     taps = taps_of(ports)
+    neutral = free & np.array([r.reverse == "neutral" for r in ports.feeder.regulators], bool)
+    if (pinned := neutral & turned).any():
+        low, high = low.copy(), high.copy()
+        low[ports.taps][pinned] = high[ports.taps][pinned] = taps.kappa(taps.neutral)[pinned]
     turns = taps.turns(low[ports.taps])
     # +1 where the regulator seems stuck at the stop that gives the highest voltage, -1 the lowest.
     stuck = taps.sign * (1 * (turns > taps.most - 1e-9) - (turns < taps.least + 1e-9))
-    least, most = 1 - taps.half_band, 1 + taps.half_band
+    forward = np.array([1 - taps.half_band, 1 + taps.half_band])
+    least, most = forward.copy()
     for _ in range(_ROUNDS):
-        banded = (stuck == 0).nonzero()[0]
+        banded = ((stuck == 0) & ~pinned).nonzero()[0]
         discs = discs_of(Box(low, high, banded, least[banded], most[banded]))
         if discs is None:
             return None
-        band_low, band_high = _bands(discs)
+        band_low, band_high = bands(discs, turned)
         size, radius = discs.size[ports.sensed], discs.size_needed[ports.sensed]
         outside = np.where(stuck > 0, size + radius < band_low, size - radius > band_high)
         if (loose := (stuck != 0) & (free | ~outside)).any():
@@ -98,45 +111,27 @@ def _regulated(
             continue
         if not discs.steering:
             return discs
-        # The sensed voltages that each end stop can give.
+        # The sensed voltages that each end stop, and neutral, can give.
         place, slots = len(discs.free) + np.arange(len(banded)), discs.steering.slots
         slope = discs.response.slopes[slots, place].real
         rest = (discs.needed[slots] - np.abs(slope) * discs.half[place]) / np.abs(slope)
-        stops = taps.kappa(np.stack([taps.least, taps.most]))[:, banded]
+        stops = taps.kappa(np.stack([taps.least, taps.most, taps.neutral]))[:, banded]
         ends = size[banded] + (stops - discs.amounts[discs.steering.amounts]) / slope
         bottom, top = ends.min(axis=0), ends.max(axis=0)
-        band_low, band_high = np.where(free, -np.inf, band_low), np.where(free, np.inf, band_high)
+        band_low[free & ~neutral], band_high[free & ~neutral] = -np.inf, np.inf
         need_low = np.minimum(np.maximum(band_low[banded], bottom - rest), top - rest)
         need_high = np.maximum(np.minimum(band_high[banded], top + rest), bottom + rest)
+        need_low = np.where(neutral[banded], np.minimum(need_low, ends[2] - rest), need_low)
+        need_high = np.where(neutral[banded], np.maximum(need_high, ends[2] + rest), need_high)
         holds = (least[banded] <= need_low) & (most[banded] >= need_high)
         spare = np.maximum(need_low - least[banded], most[banded] - need_high)
         if holds.all() and spare.max() < 20 * _SPARE:
             return discs
-        least[banded] = need_low - np.where(need_low == band_low[banded], 0, 5 * _SPARE)
-        most[banded] = need_high + np.where(need_high == band_high[banded], 0, 5 * _SPARE)
+        # A cogeneration band moves a little with the discs; the forward one does not.
+        more = _SPARE * (np.array([band_low, band_high]) != forward)[:, banded]
+        least[banded] = need_low - np.where(need_low == band_low[banded], more[0], 5 * _SPARE)
+        most[banded] = need_high + np.where(need_high == band_high[banded], more[1], 5 * _SPARE)
     return None
-
-
-def _bands(discs: Enclosure) -> tuple[Floats, Floats]:
-    """Each regulator's band, widened to its cogeneration band if power may flow backwards."""
-    ports = discs.ports
-    taps = taps_of(ports)
-    low, high = 1 - taps.half_band, 1 + taps.half_band
-    for i, regulator in enumerate(ports.feeder.regulators):
-        if regulator.reverse != "cogeneration":
-            continue
-        k = np.array(ports.coils[i])
-        power = (discs.z[k] * discs.z[k + 1].conj()).real
-        current = discs.size[k + 1] + discs.radius[k + 1]
-        power += discs.radius[k] * current + discs.size[k] * discs.radius[k + 1]
-        if power.mean() > regulator.reverse_mw / len(regulator.coils) / 1.25:
-            middle = (regulator.low_v + regulator.high_v) / 2
-            base = min(ports.feeder.port_base_v(coil.port) for coil in regulator.coils)
-            amperes = 1.25 * current.max() * 1e6 / base * (2 if len(k) > 1 else 1)
-            shift = abs(regulator.reverse_drop_ohm - regulator.drop_ohm) * amperes
-            low[i] = min(low[i], (regulator.reverse_low_v - shift) / middle)
-            high[i] = max(high[i], (regulator.reverse_high_v + shift) / middle)
-    return low, high
 
 
 def _fix_capacitors(discs: Enclosure, low: Floats, high: Floats) -> bool:

@@ -14,27 +14,24 @@ from fairdhc.capacity.band import DemandBand
 from fairdhc.capacity.envelope import Binding, Envelope, Status
 from fairdhc.capacity.scenario import WEIGHT_FLOOR, Scenario, demand_shares
 from fairdhc.capacity.three_phase.allocate import Aim
+from fairdhc.capacity.three_phase.blame import binding_fields, by_node, dearest, row_name, why_zero
 from fairdhc.capacity.three_phase.case import Case, case_of
+from fairdhc.capacity.three_phase.collect import envelope_of
 from fairdhc.capacity.three_phase.controls import check_controls
 from fairdhc.capacity.three_phase.grow import Grown
 from fairdhc.capacity.three_phase.levels import LEVEL_PORTS, SHELF, Solved, level_around
 from fairdhc.capacity.three_phase.step import StepBox, solve_step
-from fairdhc.capacity.three_phase.watch import SLOTS, Watch
+from fairdhc.capacity.three_phase.watch import Watch
 from fairdhc.errors import InputError
 from fairdhc.grid import PhaseFeeder
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.flow import amounts_of
 from fairdhc.grid.three_phase.ports import Ports, ports_of
-from fairdhc.grid.three_phase.settle import taps_of
-from fairdhc.notes import existing_note, first_of_each, limit_name, short_import_note
+from fairdhc.notes import existing_note, short_import_note
 from fairdhc.settings import Settings
 
 _DEFAULTS = Settings()
 _UNSOLVED: dict[str, Any] = {"status": Status.NO_POWER_FLOW, "certified": False}
-_TOO_WIDE = (
-    "Without any DER, the controls or the demand band move the voltages too far for a proof, so "
-    "the limits are zero. Set controls to held, or narrow the band."
-)
 _CARRIED = 0.3
 """Rows that are this full at the typical demand are where every step starts."""
 
@@ -241,21 +238,17 @@ class _Solver:
         box = solve_step(case, aim, self._cap, settings, start, imports=self._imports)
         step: dict[str, Any] = {"status": Status.RELAXED * case.relaxed, "notes": notes}
         step["certified"] = settings.guarantee and case.enclosed
-        if not case.enclosed:
-            notes["wide"] = _TOO_WIDE
         step["q_per_p"], lenient = box.ratio, None
         for side, prefix, sign, grown in (
             ("export", "", 1, box[0]),
             ("import", "import_", -1, box[1]),
         ):
             step |= {f"{side}_limit_mw": sign * grown.size + 0.0, f"{side}_cost_mw": grown.cost}
-            row = _dearest(grown)
+            row = dearest(grown)
             if sign > 0 and (grown.size >= self._cap).sum() > (row >= 0) * (len(grown.size) - 1):
                 step["binding"] = Binding.MAX_EXPORT
             elif row >= 0:
-                step[f"{prefix}binding"] = self._watch.binding(row)
-                step[f"{prefix}binding_place"] = row // SLOTS
-                step[f"{prefix}binding_bus"] = self._watch.bus[row // SLOTS]
+                step |= binding_fields(self._watch, prefix, row)
                 blamed = settings.existing == "strict" and case.broken.flat[row]
                 if blamed and side not in self._warnings:
                     lenient = lenient or self._tolerated(amounts, low, high, aim)
@@ -266,15 +259,21 @@ class _Solver:
                         ).size.sum(),
                     }
                     notes[side] = self._warnings[side] = existing_note(
-                        side, self._name(row), **totals
+                        side, row_name(self._watch, row), **totals
                     )
+        blocked = -1
+        if not (box.export.size.any() or box.imported.size.any()):
+            why, blocked = why_zero(case)
+            notes |= why
+            for prefix in ("", "import_") if blocked >= 0 else ():
+                step |= binding_fields(self._watch, prefix, blocked)
         short = settings.guarantee and (box.imported.size < settings.min_import_mw).any()
         if short:
-            limit = self._name(row) if row >= 0 else ""
+            limit = row_name(self._watch, row) if row >= 0 else ""
             note = short_import_note(settings.min_import_mw, box.imported.size, self._nodes, limit)
             notes["short"] = note
         if not self._steps or self._shares_levels:
-            step["node_binding"] = self._by_node(box.export)
+            step["node_binding"] = by_node(self._watch, box.export, self._cap, blocked)
         return step
 
     def _tolerated(self, amounts: Floats, low: Floats, high: Floats, aim: Aim) -> StepBox:
@@ -282,61 +281,14 @@ class _Solver:
         assert case is not None
         return solve_step(case, aim, self._cap, self._settings, None, imports=self._imports)
 
-    def _name(self, row: int) -> str:
-        return limit_name(self._watch.binding(row), self._watch.places[row // SLOTS], phases=True)
-
-    def _by_node(self, export: Grown) -> tuple[str, ...]:
-        """For each node, its cap, or the row that makes up most of the price that it pays."""
-        pool, labels = export.pool, []
-        room = np.maximum(pool.room, 1e-13)
-        paid = ((export.price + 1e-6 * pool.near) / room)[:, np.newaxis] * pool.slopes
-        for node, size in enumerate(export.size):
-            own = paid[:, node]
-            row = pool.rows[own.argmax()] if own.max(initial=0) > 0 else _dearest(export)
-            if size >= self._cap[node] or row < 0:
-                labels.append("max_export" if size >= self._cap[node] else "none")
-                continue
-            kind, place = self._watch.binding(row), self._watch.places[row // SLOTS]
-            labels.append(f"{kind.name.lower()} {'of' if kind is Binding.RATING else 'at'} {place}")
-        return tuple(labels)
-
     def envelope(self, amounts: Floats) -> Envelope:
         """All the steps so far. `amounts` are theirs."""
-        by_node, arrays = np.full(len(self._nodes), np.nan), {}
-        fields: dict[str, tuple[Any, Any]] = {"status": (0, np.uint8), "certified": (False, bool)}
-        fields["q_per_p"] = by_node, float
-        for side, prefix in (("export", ""), ("import", "import_")):
-            fields |= {f"{side}_limit_mw": (by_node, float), f"{side}_cost_mw": (np.nan, float)}
-            fields[f"{prefix}binding"] = 0, np.uint8
-            fields[f"{prefix}binding_bus"] = fields[f"{prefix}binding_place"] = -1, np.int32
-        for name, (missing, kind) in fields.items():
-            values = np.array([step.get(name, missing) for step in self._steps], dtype=kind)
-            arrays[name] = values.reshape(len(self._steps), *np.shape(missing))
-        ports = self._watch.ports
-        if self._settings.controls == "held":
-            arrays["taps"] = taps_of(ports).turns(amounts[:, ports.taps])
-            arrays["capacitors"] = amounts[:, ports.closed].copy()
-        notes: dict[str, str] = {}
-        for step in self._steps:
-            notes = step.get("notes", {}) | notes
-        warnings = list(notes.values())
+        warnings = []
         if self._scenario.uses_demand and self._without.any():
             without = [self._nodes[i] for i in np.flatnonzero(self._without)]
             warnings.append(
                 f"DER nodes without demand are weighted as if they had {WEIGHT_FLOOR:.0%} of the "
                 f"DER nodes' mean demand: {', '.join(without[:10])}{', ...' * (len(without) > 10)}."
             )
-        return Envelope(
-            nodes=self._nodes,
-            places=self._watch.places,
-            node_binding=tuple(
-                self._steps[0].get("node_binding", ()) if len(self._steps) == 1 else ()
-            ),
-            warnings=tuple(first_of_each(warnings)),
-            **arrays,
-        )
-
-
-def _dearest(grown: Grown) -> int:
-    """The row that holds the sizes back most, or -1."""
-    return int(grown.pool.rows[grown.price.argmax()]) if grown.price.max(initial=0) > 1e-5 else -1
+        held = amounts if self._settings.controls == "held" else None
+        return envelope_of(self._watch, self._nodes, self._steps, held, warnings)

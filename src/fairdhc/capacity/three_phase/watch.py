@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.capacity.envelope import Binding
+from fairdhc.capacity.three_phase.reversal import surely_under, turned_without_ders
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PHASES
 from fairdhc.grid.three_phase.parts import GROUND, Complexes
@@ -55,6 +56,9 @@ class Watch:
         limit: (quantity, slot). Currents, unbalance and power are scaled to be near 1.
         frame: The direction of slot 0 of a current: that of the DER which moves it most.
         coil: For a regulator's reverse flow, the port of the coil's voltage.
+        reversals: For each regulator that changes its ways in reverse flow, those quantities, and
+            the mean reverse power of its coils up to which it is surely in its forward mode.
+        turnable: The regulators that may have turned round at some other time.
         reach: For each DER, a size past which some limit is surely broken.
     """
 
@@ -68,11 +72,15 @@ class Watch:
         self.voltages = len(found)
         self.coil: dict[int, int] = {}
         found += [*self._currents(), *self._substations(), *self._unbalances()]
+        self.reversals: dict[int, tuple[Integers, float]] = {}
+        self.turnable = turned_without_ders(ports)
         for i, regulator in enumerate(feeder.regulators):
             if acting and regulator.reverse in ("regulates", "neutral"):
+                share_mw = regulator.coil_reverse_mw * (-1 if self.turnable[i] else 1)
+                self.reversals[i] = len(found) + np.arange(len(ports.coils[i])), share_mw
                 for k in ports.coils[i]:
                     self.coil[len(found)] = k
-                    found.append(self._reversal(i, k))
+                    found.append(self._reversal(i, k, float(surely_under(share_mw))))
         self.kind = np.array([each.kind for each in found], dtype=np.int64)
         self.places = tuple(each.place for each in found)
         self.bus = np.array([each.bus for each in found], dtype=np.int32)
@@ -162,12 +170,11 @@ class Watch:
                     found.append(_Quantity(kind, name, bus, reading, (limit,) * SLOTS))
         return found
 
-    def _reversal(self, regulator: int, coil: int) -> _Quantity:
+    def _reversal(self, regulator: int, coil: int, most: float) -> _Quantity:
         """The coil's current. In phase with its voltage, that is power flowing backwards."""
         feeder, row = self.ports.feeder, self.ports.output[[coil + 1]]
         own = feeder.regulators[regulator]
-        reading = list(zip(row.indices.tolist(), row.data.tolist(), strict=True))
-        most = own.reverse_mw / len(own.coils) / 1.25  # at any voltage and tap
+        reading = list(zip(row.indices.tolist(), (own.backwards * row.data).tolist(), strict=True))
         bus = feeder.nodes[max(own.port)][0]
         return _Quantity(REVERSAL, own.name, bus, reading, _both_ways(most, -math.inf))
 

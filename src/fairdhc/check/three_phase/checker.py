@@ -135,9 +135,11 @@ class PhaseChecker:
             controls.saved if box.position is None or not given else controls.exact(box.position)
         )
         base = bench.settle(bench.idle, start) if len(start) else bench.hold(bench.idle, start)
+        if given and bench.turnable.any() and not _stays(base, start):
+            base = bench.settle(bench.idle, start, turned=True)
         if base is None and bench.acting:  # they hunt, but may yet rest elsewhere or with DERs
             base = bench.hold(bench.idle, controls.position)
-        moved = base is None or (given and not np.allclose(base.position, start, 0, 1e-6))
+        moved = base is None or (given and not _stays(base, start))
         if base is None or base.reading is None or moved:
             finding = self._finding(kinds[0])
             finding.power_flows += 1
@@ -200,6 +202,10 @@ class PhaseChecker:
             finding.violations += 1
             quantity = next(name for name, c in gauge.columns.items() if column < c.stop)
             self._keep(finding, reading(quantity, column))
+
+
+def _stays(state: State | None, start: Floats) -> bool:
+    return state is not None and np.allclose(state.position, start, 0, 1e-6)
 
 
 def _reading(box: Box, quantity: str, **values: Any) -> Reading:

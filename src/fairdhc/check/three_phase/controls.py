@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fairdhc.check.three_phase.circuit import Circuit
 from fairdhc.grid.feeder import Floats
@@ -17,6 +18,9 @@ class Controls:
 
     Args:
         creep: Move one tap at a time, and so stop at the edge of a band and not in its middle.
+
+    Attributes:
+        reversible: Which regulators have a reverse mode.
     """
 
     def __init__(self, circuit: Circuit, *, creep: bool) -> None:
@@ -31,6 +35,8 @@ class Controls:
             self._windings.append((self._dss.Transformers.idx, control.TapWinding))
             if creep:
                 control.MaxTapChange = 1
+        self.reversible = np.array([bool(r.reverse and r.coils) for r in regulators], bool)
+        self._threshold_mw = np.array([r.reverse_mw for r in regulators])
         self._banks: list[tuple[int, int]] = []
         for capacitor in capacitors:
             self._dss.Capacitors.Name = capacitor.name.split(".", 1)[-1]
@@ -74,9 +80,53 @@ class Controls:
             position.append(closed * sum(self._dss.Capacitors.States) / steps)
         return np.array(position, float)
 
-    def settle(self) -> bool | None:
-        """Solve with the controls on: True at rest, None if they hunt, False if it diverges."""
+    def _backwards_mw(self) -> Floats:
+        """The power into each reversible regulator at the winding that it senses."""
+        feeder, power = self._circuit.feeder, np.zeros(self.taps)
+        for i in np.flatnonzero(self.reversible):
+            own = feeder.regulators[i]
+            self._dss.SetActiveElement(feeder.elements[own.element].name)
+            power[i] = np.asarray(self._dss.ActiveCktElement.Powers)[::2][own.terminal].sum() / 1e3
+        return power
+
+    def before_turning_back(self) -> Floats:
+        """How many more MW may flow forwards before each regulator leaves its reverse mode."""
+        return self._backwards_mw() + self._threshold_mw
+
+    def reversing(self) -> NDArray[np.bool_]:
+        """The regulators that the last power flow turns round."""
+        return self.reversible & (self._backwards_mw() > self._threshold_mw)
+
+    def _set_modes(self, turned: NDArray[np.bool_]) -> None:
+        """Give each regulator the mode that its flow demands, and else the one in `turned`.
+
+        OpenDSS has no command for that. With a threshold of zero the mode follows the flow, with a
+        huge one it stays, and with a hugely negative one it changes.
+        """
+        circuit, back, position = self._circuit, self._backwards_mw(), self.position
+        wanted = back > np.where(turned, -self._threshold_mw, self._threshold_mw)
+
+        def thresholds(mw: Floats) -> None:
+            for i in np.flatnonzero(self.reversible):
+                name = circuit.feeder.regulators[i].name
+                circuit.send(f'edit "{name}" revthreshold={1e3 * mw[i]}')
+
+        for mw in (np.zeros(self.taps), np.where(wanted == (back > 0), 1e9, -1e9)):
+            thresholds(mw)
+            circuit.solution.SampleControlDevices()
+            self._dss.CtrlQueue.DoAllQueue()
+        thresholds(self._threshold_mw)
+        self.position = self._read()
+        self.move(position)
+
+    def settle(self, turned: NDArray[np.bool_]) -> bool | None:
+        """Solve with the controls on: True at rest, None if they hunt, False if it diverges.
+
+        The regulators in `turned` were in their reverse mode before, and the others were not.
+        """
         solution, seen = self._circuit.solution, []
+        if self.reversible.any() and self._circuit.solve():
+            self._set_modes(turned)
         for _ in range(_MOST_MOVES):
             if not self._circuit.solve():
                 return False

@@ -18,6 +18,7 @@ from fairdhc.grid.three_phase.parts import Complexes
 
 _NEAR = {found.HIGHEST: 0.01, found.LOWEST: 0.01, found.UNBALANCE: 0.005}
 _NEAR_FLOW = 0.15  # of its limit. A quantity that stays further away is not searched again.
+_PAST_THRESHOLD_MW = 0.005
 _RANKED = 512  # columns of one quantity whose corners are worked out
 _FULL_EFFORT_NODES = 3000
 
@@ -88,6 +89,8 @@ class Search:
         near = self._position if first is None or first.reading is None else first.position
         starts = bench.controls.starts(near, mixed * self._effort.starts, self._rng)
         settled = [s for s in (first, *(bench.settle(point, s) for s in starts)) if s is not None]
+        for start in (near, *starts[:2]) if bench.turnable.any() else ():
+            settled += filter(None, [bench.settle(point, start, turned=True)])
         solved = {s.position.round(7).tobytes(): s for s in settled if s.reading is not None}
         return list(solved.values()) or settled[:1]
 
@@ -144,6 +147,8 @@ class Search:
                     done[quantity], origins[id(state)] = margin, (state, column)
             for state, column in origins.values():
                 self._around(state, found.MIXED, column)
+        if bench.acting and bench.turnable.any():
+            self._to_thresholds()
         for quantity, (margin, column, state) in list(self.hits.items()):
             if bench.acting and margin > -2 * self._near(quantity, column):
                 count = partial(self._count, found.MIXED)
@@ -152,6 +157,21 @@ class Search:
                 self._to_band_edges(
                     self.hits[quantity].state, columns, (bench.low, bench.high), count
                 )
+
+    def _to_thresholds(self) -> None:
+        """Between the corners and full export, try where a regulator only just stays reversed."""
+        bench = self._bench
+
+        def room(point: Floats) -> Floats:
+            bench.hold(point, self._position)
+            return bench.controls.before_turning_back()[bench.turnable] - _PAST_THRESHOLD_MW
+
+        full = np.r_[bench.high[: bench.ders], bench.low[bench.ders :]]
+        most = room(full)
+        for corner in (bench.idle, *(corner for _, corner in self.corners)):
+            for here, there in zip(room(corner), most, strict=True):
+                if here < 0 < there:
+                    self.attempt(found.MIXED, corner + (full - corner) * here / (here - there))
 
     def _slopes(
         self, origin: State, ends: tuple[Floats, Floats], column: int | None, kind: str | None

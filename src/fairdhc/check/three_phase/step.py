@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fairdhc.check.three_phase.circuit import Circuit, joined
 from fairdhc.check.three_phase.controls import Controls
@@ -98,6 +98,7 @@ class Bench:
 
     Attributes:
         acting: Whether there are controls, and they act.
+        turnable: The regulators that may have turned round at some other time.
         low, high, idle: Of the present box: its two ends, and the expected demand without DERs.
     """
 
@@ -110,6 +111,17 @@ class Bench:
         metered = self.circuit.wirings if settings.limits_at == "meter" else []
         self._loads = [i for wiring in metered for i in wiring.loads]
         self._generators = [i for wiring in metered for i in wiring.generators]
+        self.turnable = self._turnable()
+
+    def _turnable(self) -> NDArray[np.bool_]:
+        """Those in cogeneration mode, and those that full generation at no load reverses."""
+        circuit, feeder = self.circuit, self.circuit.feeder
+        found = np.array([r.reverse == "cogeneration" for r in feeder.regulators], bool)
+        if self.controls.reversible.any():
+            circuit.set_generation(np.array([g.most_mw + 1j * g.mvar for g in feeder.generators]))
+            circuit.set_powers(np.zeros(self.ders, complex), np.minimum(feeder.customer_mw, 0) + 0j)
+            found |= self.controls.reversing() if circuit.solve() else self.controls.reversible
+        return found
 
     def prepare(self, box: Box) -> None:
         """Make this the present box."""
@@ -141,9 +153,12 @@ class Bench:
         self._set(point, position)
         return State(point, self.gauge.read() if self.circuit.solve() else None, position)
 
-    def settle(self, point: Floats, start: Floats) -> State | None:
-        """Solve with the controls on, from this position. None if they do not come to rest."""
+    def settle(self, point: Floats, start: Floats, *, turned: bool = False) -> State | None:
+        """Solve with the controls on, from this position. None if they do not come to rest.
+
+        With `turned`, the regulators that may have turned round earlier have done so.
+        """
         self._set(point, start)
-        if (rests := self.controls.settle()) is None:
+        if (rests := self.controls.settle(self.turnable & turned)) is None:
             return None
         return State(point, self.gauge.read() if rests else None, self.controls.position)

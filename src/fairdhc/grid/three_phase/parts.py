@@ -92,6 +92,11 @@ class Device:
     array_mw: float = 0.0
     inverter_mw: float = 0.0
 
+    @property
+    def most_mw(self) -> float:
+        """A generator's full output."""
+        return max(self.mw, self.inverter_mw or self.array_mw)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Coil:
@@ -121,9 +126,9 @@ class Regulator:
         tap: The saved tap, in per unit of the winding's turns; the element's admittance has it.
         raises: Whether a higher tap raises the sensed voltage.
         most_steps: The most taps that it moves at once.
-        reverse: What it does while more than `reverse_mw` flows backwards: nothing new (empty),
-            `regulates` its other side, goes to `neutral`, or keeps its side with the reverse
-            band and drop (`cogeneration`).
+        reverse: What it does from when more than `reverse_mw` flows backwards until as much flows
+            forwards: nothing new (empty), `regulates` its other side, goes to `neutral`, or keeps
+            its side with the reverse band and drop (`cogeneration`).
         unsupported: If not empty, the setting that keeps it from being modelled as acting.
     """
 
@@ -148,6 +153,22 @@ class Regulator:
     reverse_high_v: float = 0.0
     reverse_drop_ohm: complex = 0j
     unsupported: str = ""
+
+    @property
+    def backwards(self) -> int:
+        """The sign of the power into its coils in reverse flow."""
+        return 1 if self.raises else -1
+
+    @property
+    def coil_reverse_mw(self) -> float:
+        """Each coil's share of `reverse_mw`."""
+        return self.reverse_mw / len(self.coils)
+
+    @property
+    def terminal(self) -> range:
+        """The transformer's conductors at the winding that it senses."""
+        width = len(self.coils) + 1
+        return range(first := self.conductor // width * width, first + width)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fairdhc.grid.feeder import Floats
 from fairdhc.grid.three_phase.parts import GROUND, Complexes, SwitchedCapacitor
@@ -56,6 +57,12 @@ class Taps(NamedTuple):
         """The inverse of `turns`."""
         return np.asarray(1 - self.saved / turns)
 
+    @property
+    def neutral(self) -> Floats:
+        """The whole taps nearest 1."""
+        whole = self.saved + self.step * np.round((1 - self.saved) / self.step)
+        return np.asarray(np.clip(whole, self.least, self.most))
+
 
 @lru_cache(maxsize=4)
 def taps_of(ports: Ports) -> Taps:
@@ -85,6 +92,54 @@ def monitors_of(ports: Ports) -> list[tuple[Complexes, Complexes]]:
     return found
 
 
+@lru_cache(maxsize=4)
+def _reversible(ports: Ports) -> dict[int, tuple[Complexes, Complexes]]:
+    """What each regulator with a reverse mode sees, as `Ports.responses`.
+
+    First is its sensed voltage in that mode, then each conductor's voltage and current.
+    """
+    found = {}
+    for i, own in enumerate(ports.feeder.regulators):
+        if own.reverse and not own.unsupported:
+            readings = [ports.across(own.port, 1 / own.pt_ratio)]
+            readings[0] += ports.current(own.element, own.conductor, own.reverse_drop_ohm)
+            for conductor in own.terminal:
+                node = ports.feeder.elements[own.element].nodes[conductor]
+                readings += [ports.across((node, GROUND), 1)]
+                readings += [ports.current(own.element, conductor, 1)]
+            found[i] = ports.responses(readings)
+    return found
+
+
+def _moves(
+    ports: Ports, x: Complexes, z: Complexes, turns: Floats, turned: NDArray[np.bool_]
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """The (case, regulator) taps that each moves next, and whether it is due to change its mode."""
+    taps = taps_of(ports)
+
+    def toward(error: Floats, half_band: Floats | float, i: int | slice) -> Floats:
+        steps = np.maximum(np.trunc(0.7 * np.abs(np.round(error / taps.step[i]))), 1)
+        steps = np.minimum(steps, taps.most_steps[i]) * (np.abs(error) > half_band)
+        return np.asarray(taps.sign[i] * np.sign(error) * steps)
+
+    moves = toward(np.nan_to_num(1 - np.abs(z[:, ports.sensed])), taps.half_band, slice(None))
+    due = np.zeros_like(turned)
+    for i, (idle, response) in _reversible(ports).items():
+        own, seen = ports.feeder.regulators[i], idle + x @ response.T
+        back_mw = (seen[:, 1::2] * seen[:, 2::2].conj()).real.sum(axis=1) / 1e6
+        due[:, i] = np.where(turned[:, i], -back_mw, back_mw) > own.reverse_mw
+        if own.reverse == "neutral":
+            other = np.round((taps.neutral[i] - turns[:, i]) / taps.step[i])
+        else:
+            middle, far = (own.reverse_low_v + own.reverse_high_v) / 2, own.reverse == "regulates"
+            error = np.nan_to_num(1 - np.abs(seen[:, 0]) / middle / (turns[:, i] if far else 1))
+            # To regulate the far side, OpenDSS lowers the tap for a low voltage, on either winding.
+            error *= -taps.sign[i] if far else 1
+            other = toward(error, own.reverse_high_v / middle - 1, i)
+        moves[:, i] = np.where(turned[:, i], other, moves[:, i])
+    return moves, due
+
+
 def wanted(capacitor: SwitchedCapacitor, value: Floats, volts: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest wish of a control: 1 for on, -1 for off and 0 to stay.
 
@@ -106,20 +161,20 @@ def settle(ports: Ports, terms: Terms, amounts: Floats) -> tuple[Complexes, Comp
     """Move the controls in (case, amount) `amounts` until they rest; give `solve_flow`'s result.
 
     As in OpenDSS, a regulator outside its band goes seven tenths of the way to its middle at a
-    time. Capacitors switch once the taps rest. Controls that hunt stay where they are last.
+    time. Capacitors switch once the taps rest. Regulators start in their forward mode, and change
+    it once all else rests. Controls that hunt stay where they are last.
     """
     taps = taps_of(ports)
     x, z = solve_flow(ports, terms, amounts)
     moving = np.arange(len(amounts) if ports.amounts > ports.closed.start else 0)
+    turned = np.zeros((len(amounts), len(taps.saved)), bool)
     for _ in range(_MOVES):
         if not len(moving):
             break
         now = amounts[moving]
-        error = np.nan_to_num(1 - np.abs(z[np.ix_(moving, ports.sensed)]))
-        steps = np.maximum(np.trunc(0.7 * np.abs(np.round(error / taps.step))), 1)
-        steps = np.minimum(steps, taps.most_steps) * (np.abs(error) > taps.half_band)
         before = taps.turns(now[:, ports.taps])
-        turns = before + taps.sign * np.sign(error) * steps * taps.step
+        moves, due = _moves(ports, x[moving], z[moving], before, turned[moving])
+        turns = before + moves * taps.step
         turns = np.clip(turns, np.minimum(taps.least, before), np.maximum(taps.most, before))
         tapped = (np.abs(turns - before) > 1e-9).any(axis=1)
         now[tapped, ports.taps] = taps.kappa(turns[tapped])
@@ -136,6 +191,7 @@ def settle(ports: Ports, terms: Terms, amounts: Floats) -> tuple[Complexes, Comp
             state[:] = np.clip(state + wish / capacitor.steps, 0, 1)
         changed = (now != amounts[moving]).any(axis=1)
         amounts[moving] = now
-        moving = moving[changed]
+        turned[moving[~changed]] ^= due[~changed]
+        moving = moving[changed | due.any(axis=1)]
         x[moving], z[moving] = solve_flow(ports, terms, amounts[moving], z[moving])
     return x, z

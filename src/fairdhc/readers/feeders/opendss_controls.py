@@ -158,6 +158,8 @@ def regulator(dss: Any, name: str, network: Network) -> Regulator | None:
     # OpenDSS also rests outside the band while the error is less than half a tap.
     least = step * coil_kv * 1e3 / own["ptratio"]
     half, reverse_half = max(own["band"], least) / 2, max(own["revband"], least) / 2
+    # It uses the reverse drop only if there is a forward one.
+    reverse_drop = complex(own["revr"], own["revx"]) if own["r"] or own["x"] else 0j
     across = remote[1] if remote and deltas[sensed] else GROUND
     return Regulator(
         name=name,
@@ -179,7 +181,7 @@ def regulator(dss: Any, name: str, network: Network) -> Regulator | None:
         reverse_mw=own["revthreshold"] / 1e3,
         reverse_low_v=own["revvreg"] - reverse_half,
         reverse_high_v=own["revvreg"] + reverse_half,
-        reverse_drop_ohm=complex(own["revr"], own["revx"]) / own["ctprim"],
+        reverse_drop_ohm=reverse_drop / own["ctprim"],
         unsupported=next((fault for fault, found in faults.items() if found), ""),
     )
 

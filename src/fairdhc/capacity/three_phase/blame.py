@@ -1,0 +1,79 @@
+"""What holds a step's box back, as the envelope's fields and in words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fairdhc.capacity.envelope import Binding
+from fairdhc.capacity.three_phase.case import Case
+from fairdhc.capacity.three_phase.grow import Grown
+from fairdhc.capacity.three_phase.watch import SLOTS, VOLTAGE, Watch
+from fairdhc.grid.feeder import Floats
+from fairdhc.notes import band_edge_note, limit_name, reverse_mode_note
+
+_TOO_WIDE = (
+    "Without any DER, the controls or the demand band move the voltages too far for a proof, so "
+    "the limits are zero. Set controls to held, or narrow the band."
+)
+
+
+def dearest(grown: Grown) -> int:
+    """The row that holds the sizes back most, or -1."""
+    return int(grown.pool.rows[grown.price.argmax()]) if grown.price.max(initial=0) > 1e-5 else -1
+
+
+def row_name(watch: Watch, row: int) -> str:
+    """The row's limit in words."""
+    return limit_name(watch.binding(row), watch.places[row // SLOTS], phases=True)
+
+
+def binding_fields(watch: Watch, prefix: str, row: int) -> dict[str, Any]:
+    """The envelope's fields that name this row as binding."""
+    return {
+        f"{prefix}binding": watch.binding(row),
+        f"{prefix}binding_place": row // SLOTS,
+        f"{prefix}binding_bus": watch.bus[row // SLOTS],
+    }
+
+
+def by_node(watch: Watch, export: Grown, cap: Floats, blocked: int) -> tuple[str, ...]:
+    """For each node, its cap, the `blocked` row, or the row that makes up most of its price."""
+    pool, labels = export.pool, []
+    room = np.maximum(pool.room, 1e-13)
+    paid = ((export.price + 1e-6 * pool.near) / room)[:, np.newaxis] * pool.slopes
+    for node, size in enumerate(export.size):
+        own = paid[:, node]
+        row = pool.rows[own.argmax()] if own.max(initial=0) > 0 else dearest(export)
+        row = blocked if blocked >= 0 else row
+        if size >= cap[node] or row < 0:
+            labels.append("max_export" if size >= cap[node] else "none")
+            continue
+        kind, place = watch.binding(row), watch.places[row // SLOTS]
+        labels.append(f"{kind.name.lower()} {'of' if kind is Binding.RATING else 'at'} {place}")
+    return tuple(labels)
+
+
+def why_zero(case: Case) -> tuple[dict[str, str], int]:
+    """For an empty box: warnings about the controls, by their kind, and the row to blame or -1."""
+    watch, edge = case.watch, case.edge
+    regulators = watch.ports.feeder.regulators
+    free = [] if case.free is None else np.flatnonzero(case.free).tolist()
+    if case.enclosed:
+        free = [i for i in free if edge and i == edge.regulator]
+    else:
+        free = [i for i in free if regulators[i].reverse == "regulates"]
+    if free:
+        row = SLOTS * int(watch.reversals[free[0]][0][0])
+        return {"turned": reverse_mode_note([regulators[i].name for i in free])}, row
+    if edge is None:
+        return {} if case.enclosed else {"wide": _TOO_WIDE}, -1
+    quantity, allowed = edge.row // SLOTS, case.limit.flat[edge.row]
+    limit = row_name(watch, edge.row)
+    if watch.kind[quantity] == VOLTAGE:
+        values = f"{abs(edge.value):.4f} pu", f"{abs(allowed):.4f} pu"
+    else:
+        values = f"{edge.value - allowed:.2%} too much", ""
+    note = band_edge_note(regulators[edge.regulator].name, edge.sensed_v, limit, *values)
+    return {"edge": note}, edge.row
