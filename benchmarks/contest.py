@@ -11,14 +11,14 @@ import numpy as np
 from cases import Case
 
 from fairdhc.capacity import Scenario, Settings, hosting_capacity
-from fairdhc.capacity.engines import solve_problem
-from fairdhc.capacity.layout import layout_of
-from fairdhc.capacity.problem import Problem, problem_of
-from fairdhc.capacity.reference import model_of
+from fairdhc.capacity.balanced.engines import solve_problem
+from fairdhc.capacity.balanced.layout import layout_of
+from fairdhc.capacity.balanced.problem import Problem, problem_of
+from fairdhc.capacity.balanced.reference import model_of
+from fairdhc.capacity.balanced.solve import block_length
+from fairdhc.capacity.balanced.steps import steps_of
 from fairdhc.capacity.scenario import demand_shares
-from fairdhc.capacity.solve import block_length
-from fairdhc.capacity.steps import steps_of
-from fairdhc.check.model import Model
+from fairdhc.check.balanced.model import Model
 
 # The loosest settings at which each peer is within 0.1 kW a node on IEEE-37.
 PEERS: dict[str, dict[str, Any]] = {

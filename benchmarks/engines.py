@@ -19,7 +19,7 @@ import contest  # noqa: E402
 from printing import Row, duration, print_table  # noqa: E402
 
 from fairdhc.capacity import SCENARIOS, Settings  # noqa: E402
-from fairdhc.capacity.problem import EXPORT, IMPORT  # noqa: E402
+from fairdhc.capacity.balanced.problem import EXPORT, IMPORT  # noqa: E402
 
 DISAGREEMENTS: list[str] = []
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from fairdhc.capacity import SCENARIOS, Envelope, Settings, hosting_capacity
+from fairdhc.capacity.warning_texts import limit_name
 from fairdhc.exhibits.words import number
 from fairdhc.grid import Feeder, PhaseFeeder, builtin_feeder
 from fairdhc.grid.three_phase.parts import CONSTANT_POWER
-from fairdhc.notes import limit_name
 from fairdhc.readers.feeders import read_feeder
 from fairdhc.readers.feeders.opendss import from_script
 from fairdhc.report.blocks import Block, Grid, Heading, Text

@@ -14,9 +14,9 @@ from fairdhc.check import findings as found
 from fairdhc.check.three_phase import PhaseChecker, boxes_of
 from fairdhc.grid import PhaseFeeder
 from fairdhc.grid.three_phase.parts import GROUND
-from fairdhc.readers.feeders.opendss_engine import Session
-from fairdhc.readers.feeders.opendss_phases import phase_feeder
-from fairdhc.readers.feeders.opendss_script import inline_statements
+from fairdhc.readers.feeders.opendss.engine import Session
+from fairdhc.readers.feeders.opendss.phases import phase_feeder
+from fairdhc.readers.feeders.opendss.script import inline_statements
 
 KV = 12.47
 ROOT3 = 3**0.5

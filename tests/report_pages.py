@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from fairdhc.analysis import Region, summarise_study, sweep_study
 from fairdhc.analysis.guarantee import guarantee_cost
-from fairdhc.analysis.study import stack_cubes
+from fairdhc.analysis.summaries import stack_cubes
 from fairdhc.capacity import Binding
 from fairdhc.report.page import write_report
 from fairdhc.report.plan import ReportPlan
-from fairdhc.report.study import Study
+from fairdhc.report.results import Study
 from fairdhc.store import write_netcdf
 
 AWKWARD = ["<b>x", "=1+1", "a_b%"]

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import opendssdirect
 
-from fairdhc.readers.feeders.opendss_engine import Session
-from fairdhc.readers.feeders.opendss_phases import phase_feeder
-from fairdhc.readers.feeders.opendss_script import inline_statements
+from fairdhc.readers.feeders.opendss.engine import Session
+from fairdhc.readers.feeders.opendss.phases import phase_feeder
+from fairdhc.readers.feeders.opendss.script import inline_statements
 
 HEAD = """Clear
 New Circuit.town basekv=11 pu=1.02 bus1=grid MVAsc3=200 MVAsc1=150

@@ -8,7 +8,7 @@ import xarray as xr
 
 from fairdhc.analysis import Region, summarise_study, sweep_study
 from fairdhc.analysis.sensitivity import sensitivity_study
-from fairdhc.analysis.study import energy_study
+from fairdhc.analysis.summaries import energy_study
 from fairdhc.capacity import Binding
 from fairdhc.exhibits import Context
 from fairdhc.exhibits.plan import plan_exhibits

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from fairdhc.analysis.days import RULES, SolarDays
 from fairdhc.errors import InputError
+from fairdhc.exhibits.data.days import RULES, SolarDays
 
 
 def days(profiles, zone="UTC"):

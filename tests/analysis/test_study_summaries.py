@@ -76,7 +76,7 @@ def test_warnings_name_the_cube_and_the_region():
 
 
 def test_cubes_too_large_to_hold_give_the_same_results(study, tmp_path, monkeypatch):
-    monkeypatch.setattr("fairdhc.analysis.study._HELD_VALUES", 0)
+    monkeypatch.setattr("fairdhc.analysis.summaries._HELD_VALUES", 0)
     monkeypatch.setattr("fairdhc.analysis._arrays.BLOCK", 60)
     folder = synthetic.write_study(tmp_path)
     for name, held in study.items():

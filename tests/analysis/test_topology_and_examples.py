@@ -5,8 +5,9 @@ import xarray as xr
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from fairdhc.analysis import _arrays, examples
-from fairdhc.analysis.topology import neighbour_pairs, substation_distance, tree_layout
+from fairdhc.analysis import _arrays
+from fairdhc.exhibits.data import examples
+from fairdhc.exhibits.data.topology import neighbour_pairs, substation_distance, tree_layout
 from solved_study import daytime, random_forest
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from brute_force import limit_excess
 from fairdhc.capacity import SCENARIOS, DemandBand, Settings, Status, hosting_capacity
-from fairdhc.capacity.guarantee.certificate import RELAXED_ALLOWANCE
+from fairdhc.capacity.balanced.guarantee.certificate import RELAXED_ALLOWANCE
 from fairdhc.errors import InputError
 from fairdhc.grid import Branch, Bus, build_feeder, builtin_feeder
 from phasor_flow import phasor_flow

@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 
 from brute_force import box_points, envelope_excess, worst_excess
 from fairdhc.capacity import SCENARIOS, Binding, Settings, Status, hosting_capacity, node_bindings
-from fairdhc.capacity.guarantee.certificate import RELAXED_ALLOWANCE, Certificate
-from fairdhc.capacity.layout import layout_of
-from fairdhc.capacity.steps import steps_of
+from fairdhc.capacity.balanced.guarantee.certificate import RELAXED_ALLOWANCE, Certificate
+from fairdhc.capacity.balanced.layout import layout_of
+from fairdhc.capacity.balanced.steps import steps_of
 from fairdhc.grid import Branch, Bus, build_feeder, builtin_feeder
 from phasor_flow import phasor_flow
 from random_feeders import random_case

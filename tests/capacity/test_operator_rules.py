@@ -17,11 +17,11 @@ from fairdhc.capacity import (
     Status,
     hosting_capacity,
     node_bindings,
-    solve,
 )
+from fairdhc.capacity.balanced import solve
+from fairdhc.capacity.warning_texts import first_of_each
 from fairdhc.errors import InputError
 from fairdhc.grid import Branch, Bus, Feeder, build_feeder, builtin_feeder
-from fairdhc.notes import first_of_each
 from phasor_flow import phasor_flow
 from random_feeders import objective, random_case
 

@@ -13,8 +13,8 @@ from fairdhc.capacity import (
     Status,
     hosting_capacity,
     node_bindings,
-    reference,
 )
+from fairdhc.capacity.balanced import reference
 from fairdhc.errors import InputError
 from fairdhc.grid import Branch, Bus, build_feeder, builtin_feeder, power_flow
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fairdhc.check.model import Model
+from fairdhc.check.balanced.model import Model
 from fairdhc.grid import Branch, Bus, build_feeder, builtin_feeder
 from phasor_flow import phasor_flow
 from random_feeders import random_case
@@ -66,6 +66,6 @@ def test_a_load_near_collapse_still_converges():
 
 
 def test_the_check_does_not_import_the_optimiser():
-    both = "fairdhc.check.cubes, fairdhc.check.three_phase.cubes"
+    both = "fairdhc.check.balanced.cubes, fairdhc.check.three_phase.cubes"
     code = f"import sys, {both}; sys.exit('fairdhc.capacity' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -8,7 +8,7 @@ import pytest
 
 from fairdhc.capacity import SCENARIOS, DemandBand, Settings, Status, hosting_capacity
 from fairdhc.check import findings as found
-from fairdhc.check.checker import Boxes, Checker
+from fairdhc.check.balanced.checker import Boxes, Checker
 from fairdhc.grid import Branch, Bus, build_feeder
 from fairdhc.readers.feeders import read_feeder
 from phasor_flow import phasor_flow

@@ -8,8 +8,8 @@ import pytest
 
 from fairdhc.capacity import Scenario, Settings, Status, hosting_capacity
 from fairdhc.check import findings as found
-from fairdhc.check.checker import Boxes, Checker
-from fairdhc.check.cubes import sample
+from fairdhc.check.balanced.checker import Boxes, Checker
+from fairdhc.check.balanced.cubes import sample
 from fairdhc.check.search import search_corners
 from fairdhc.grid import Branch, Bus, build_feeder
 from phasor_flow import phasor_flow

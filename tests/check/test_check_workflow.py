@@ -12,8 +12,8 @@ from fairdhc.check.findings import Finding, Reading
 from fairdhc.grid import builtin_feeder
 from fairdhc.report.page import write_report
 from fairdhc.report.plan import ReportPlan
+from fairdhc.report.results import Study
 from fairdhc.report.sections.safety import safety
-from fairdhc.report.study import Study
 from fairdhc.store import open_cube, open_dataset, read_feeder, write_feeder
 from fairdhc.store.findings import read_findings, write_findings
 from phasor_flow import phasor_flow

@@ -8,8 +8,8 @@ from jsonschema import Draft202012Validator
 from fairdhc.capacity import SCENARIOS, Scenario
 from fairdhc.config import load_config, load_schema, read_yaml
 from fairdhc.config.chunks import chunk_count
+from fairdhc.config.job import chunk_steps
 from fairdhc.errors import InputError
-from fairdhc.job import chunk_steps
 
 CONFIG = Path(__file__).parents[2] / "config"
 SCHEMA = load_schema(CONFIG / "schema")

@@ -12,7 +12,7 @@ import pytest
 from fairdhc.errors import InputError
 from fairdhc.grid import Branch, Bus, build_feeder
 from fairdhc.readers import SeriesSource, read_series
-from fairdhc.readers.describe import describe_series
+from fairdhc.readers.series.describe import describe_series
 from fairdhc.series.demand import bus_demand
 from series_forms import DEMAND, KW, LOCAL, MOER, ROWS, SOLAR, lines
 

@@ -17,7 +17,7 @@ from fairdhc.report.page import write_report
 from fairdhc.report.paper import claims, published
 from fairdhc.report.paper.identity import is_paper_study
 from fairdhc.report.plan import plan_report
-from fairdhc.report.study import Study
+from fairdhc.report.results import Study
 from report_pages import Page
 
 ROOT = Path(__file__).parents[2]

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from fairdhc.exhibits.tables.table import Table, to_latex
 from fairdhc.report.sections.answer import binding_places
 from fairdhc.report.sections.inputs import merged
 from fairdhc.store import read_warnings
-from fairdhc.tables.table import Table, to_latex
 from report_pages import AWKWARD, Page, make_report
 
 

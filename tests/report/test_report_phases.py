@@ -11,31 +11,31 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from fairdhc.analysis import Region, summarise_study, sweep_study
+from fairdhc.analysis.comparisons.all_export import all_export
 from fairdhc.analysis.guarantee import guarantee_cost
-from fairdhc.analysis.phase_voltages import phase_voltages
-from fairdhc.analysis.phases import node_phases
-from fairdhc.analysis.study import stack_cubes
-from fairdhc.analysis.topology import neighbour_pairs, substation_distance
+from fairdhc.analysis.summaries import stack_cubes
 from fairdhc.capacity import SCENARIOS, Settings
 from fairdhc.capacity.demand import Demand, capacity_at
 from fairdhc.exhibits import Context
-from fairdhc.exhibits.binding import binding_counts
+from fairdhc.exhibits.data.binding import binding_counts
+from fairdhc.exhibits.data.phase_voltages import phase_voltages
+from fairdhc.exhibits.data.phases import node_phases
+from fairdhc.exhibits.data.topology import neighbour_pairs, substation_distance
+from fairdhc.exhibits.figures.network import layout_of
+from fairdhc.exhibits.figures.render import drawn
 from fairdhc.exhibits.plan import plan_exhibits
+from fairdhc.exhibits.tables import table2_scenarios
 from fairdhc.grid import builtin_feeder
-from fairdhc.options.all_export import all_export
-from fairdhc.plots.network import layout_of
-from fairdhc.plots.render import drawn
 from fairdhc.readers.feeders import read_feeder
 from fairdhc.readers.feeders.opendss import from_script
 from fairdhc.report.page import write_report
 from fairdhc.report.plan import PHASE_FIGURES, ReportPlan
+from fairdhc.report.results import Study
 from fairdhc.report.sections.answer import binding_places
 from fairdhc.report.sections.guarantee import guarantee
-from fairdhc.report.study import Study
 from fairdhc.store import open_cube, write_feeder, write_netcdf
 from fairdhc.store.cube import read_raw, write_scenario
 from fairdhc.store.demand import read_demand
-from fairdhc.tables import table2_scenarios
 from report_pages import PERIOD, Page, make_report
 from synthetic_study import CONFIG
 

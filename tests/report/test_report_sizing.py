@@ -11,10 +11,10 @@ import report_pages
 import synthetic_study as synthetic
 from fairdhc.analysis import Finance, sweep_study
 from fairdhc.exhibits import Context
+from fairdhc.exhibits.figures.render import drawn
 from fairdhc.exhibits.plan import plan_exhibits
-from fairdhc.plots.render import drawn
+from fairdhc.exhibits.tables import table4_impacts
 from fairdhc.report.options import option_notes
-from fairdhc.tables import table4_impacts
 
 FINANCE = Finance(pv_cost_usd_per_kw_year=100, energy_value_usd_per_kwh=0.05, years=0.002)
 

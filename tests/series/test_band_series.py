@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from fairdhc.config.band import band_series, has_band
+from fairdhc.config.band_forms import band_series, has_band
 from fairdhc.errors import InputError
 from fairdhc.grid import Branch, Bus, build_feeder
 from fairdhc.readers import SeriesSource, read_series
 from fairdhc.series import Axis
-from fairdhc.series.band import SeriesBand, bus_fractions
+from fairdhc.series.band_ends import SeriesBand, bus_fractions
 
 FEEDER = build_feeder(
     [Bus("s", source_pu=1.0), Bus("a", 1.0, -0.5), Bus("b", -1.0), Bus("c", 2.0, 1.0)],

@@ -8,7 +8,7 @@ from fairdhc.capacity import SCENARIOS, hosting_capacity
 from fairdhc.errors import InputError
 from fairdhc.grid import builtin_feeder
 from fairdhc.readers import SeriesSource, read_series
-from fairdhc.readers.describe import describe_series
+from fairdhc.readers.series.describe import describe_series
 from fairdhc.series import align_study, study_axis
 from fairdhc.store import open_dataset
 from fairdhc.store.cube import read_raw

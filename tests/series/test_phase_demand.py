@@ -9,7 +9,7 @@ from fairdhc.capacity.demand import split_at_meters
 from fairdhc.errors import InputError
 from fairdhc.readers.feeders import load_shapes, read_feeder
 from fairdhc.series import TimeSeries, align_study, study_axis
-from fairdhc.series.band import bus_fractions
+from fairdhc.series.band_ends import bus_fractions
 from fairdhc.series.demand import bus_demand
 from fairdhc.series.shapes import feeder_shapes
 from fairdhc.store import open_dataset

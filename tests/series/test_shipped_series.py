@@ -35,7 +35,7 @@ def year(tmp_path_factory):
     study = align_study(FEEDER, demand, solar, axis, **CONFIG["demand_profiles"])
     folder = tmp_path_factory.mktemp("inputs")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fairdhc.series.study.BLOCK_VALUES", 300_000)
+        patch.setattr("fairdhc.series.aligned_inputs.BLOCK_VALUES", 300_000)
         write_demand(study, folder / "demand.nc")
     write_solar(study, folder / "solar.nc")
     return folder

@@ -5,7 +5,7 @@ import xarray as xr
 
 from fairdhc import store
 from fairdhc.capacity import SCENARIOS, Envelope, Status
-from fairdhc.job import chunk_steps
+from fairdhc.config.job import chunk_steps
 from fairdhc.store import cube
 
 STEPS, NODES, BUSES = 5000, ("b", "007"), ["a", "b", "007"]  # more steps than one block holds

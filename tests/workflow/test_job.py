@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from fairdhc.config.job import blocks, job
 from fairdhc.errors import InputError
-from fairdhc.job import blocks, job
 from fairdhc.progress import Throttle, on_stderr
 
 

@@ -148,7 +148,7 @@ def test_what_every_cube_depends_on(study, config):
 
 
 def test_a_figures_setting_or_source_redraws_it_alone(installed, edit):
-    edit("src/fairdhc/plots/fig10_nodal.py")
+    edit("src/fairdhc/exhibits/figures/fig10_nodal.py")
     plan = installed.plan(figures={"fig15": {"relative_to": "own_base"}})
     assert exhibits(plan) == {"fig10", "fig15"}
     assert {path for path in plan if not path.startswith("figures/")} <= REPORT
@@ -162,7 +162,7 @@ def test_reinstalling_the_same_source_redoes_nothing(installed):
 
 
 def test_the_engines_source_redoes_the_cubes(installed, edit):
-    edit("src/fairdhc/capacity/fast/newton.py")
+    edit("src/fairdhc/capacity/balanced/fast/newton.py")
     plan = installed.plan()
     assert cubes(plan) == EVERY_CUBE
     assert not named(r"inputs/(.*)", plan) and "fig01" not in exhibits(plan)
@@ -170,7 +170,7 @@ def test_the_engines_source_redoes_the_cubes(installed, edit):
 
 def test_later_stages_notice_their_source_and_redo_no_cube(installed, edit):
     edit(
-        "src/fairdhc/plots/fairdhc.mplstyle",
+        "src/fairdhc/exhibits/figures/fairdhc.mplstyle",
         "src/fairdhc/check/search.py",
         "src/fairdhc/analysis/sensitivity.py",
         "workflow/scripts/moer.py",

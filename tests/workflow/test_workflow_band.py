@@ -7,9 +7,9 @@ import pytest
 
 from fairdhc.capacity import SCENARIOS, DemandBand, Settings, hosting_capacity
 from fairdhc.check import findings as found
-from fairdhc.check.cubes import CubeCheck
+from fairdhc.check.balanced.cubes import CubeCheck
 from fairdhc.store import open_cube, open_dataset, read_feeder
-from fairdhc.store.band import open_band
+from fairdhc.store.band_file import open_band
 from fairdhc.store.cube import read_raw
 from fairdhc.store.findings import read_findings
 

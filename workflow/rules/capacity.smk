@@ -1,6 +1,6 @@
 """The feeder's hosting capacity for every demand case, scenario and step."""
 
-from fairdhc.config.band import band_series, has_band
+from fairdhc.config.band_forms import band_series, has_band
 from fairdhc.config.sources import file_of
 
 CHUNKS = JOBS.chunks

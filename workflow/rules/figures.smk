@@ -1,4 +1,4 @@
-"""One job per module in fairdhc.plots and fairdhc.tables. Each declares what it depends on."""
+"""One job per module in fairdhc.exhibits.figures and fairdhc.exhibits.tables. Each declares what it depends on."""
 
 from dataclasses import asdict
 

@@ -1,11 +1,11 @@
 """Value each width of the demand band."""
 
 from fairdhc.analysis import Finance, Region
+from fairdhc.analysis.comparisons.sample import at_steps
+from fairdhc.analysis.comparisons.tables import by_scenario, tidy
+from fairdhc.analysis.comparisons.value import band_value
 from fairdhc.analysis.period import years_covered
-from fairdhc.job import job
-from fairdhc.options.sample import at_steps
-from fairdhc.options.tables import by_scenario, tidy
-from fairdhc.options.value import band_value
+from fairdhc.config.job import job
 from fairdhc.store import open_dataset, read_warnings, write_csv, write_netcdf
 from fairdhc.store.pv import solar_of
 

@@ -4,7 +4,7 @@ import os
 
 from fairdhc.analysis import summarise_study
 from fairdhc.analysis.tidy import capacity_frames
-from fairdhc.job import job
+from fairdhc.config.job import job
 from fairdhc.store import open_cube, open_dataset, read_warnings, write_csv, write_netcdf
 
 carried = []  # the warnings of the inputs

@@ -2,10 +2,10 @@
 
 from fairdhc.capacity import Settings
 from fairdhc.check.engines import cube_check
-from fairdhc.job import blocks, job
+from fairdhc.config.job import blocks, job
 from fairdhc.progress import logged
 from fairdhc.store import read_feeder
-from fairdhc.store.band import open_band
+from fairdhc.store.band_file import open_band
 from fairdhc.store.cube import read_raw
 from fairdhc.store.findings import write_findings
 from fairdhc.store.netcdf import steps_per_block

@@ -1,7 +1,7 @@
 """Join the check's findings, or fail the run with the worst of them."""
 
 from fairdhc.check.findings import failure, most_severe
-from fairdhc.job import job
+from fairdhc.config.job import job
 from fairdhc.store.findings import read_findings, write_findings
 
 with job(snakemake) as log:

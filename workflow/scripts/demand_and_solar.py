@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from fairdhc.job import job
+from fairdhc.config.job import job
 from fairdhc.readers import SeriesSource, read_series
 from fairdhc.series import align_study, study_axis
 from fairdhc.series.shapes import feeder_shapes

@@ -1,12 +1,12 @@
 """Put the band around the demand on the study's steps."""
 
 from fairdhc.capacity import DemandBand
-from fairdhc.config.band import band_fractions, band_series
-from fairdhc.job import blocks, job
+from fairdhc.config.band_forms import band_fractions, band_series
+from fairdhc.config.job import blocks, job
 from fairdhc.readers import SeriesSource, read_series
-from fairdhc.series.band import SeriesBand, bus_fractions
+from fairdhc.series.band_ends import SeriesBand, bus_fractions
 from fairdhc.store import read_feeder
-from fairdhc.store.band import write_band
+from fairdhc.store.band_file import write_band
 from fairdhc.store.cube import read_raw
 from fairdhc.store.netcdf import global_attrs, steps_per_block
 from fairdhc.store.pv import load_names

@@ -2,11 +2,11 @@
 
 import os
 
-from fairdhc.analysis.study import energy_study
-from fairdhc.job import job
+from fairdhc.analysis.summaries import energy_study
+from fairdhc.config.job import job
 from fairdhc.store import open_dataset, write_netcdf
+from fairdhc.store.each_cube import each_cube
 from fairdhc.store.pv import solar_of
-from fairdhc.store.study import each_cube
 
 params, paths = snakemake.params, snakemake.input
 results = os.path.dirname(os.path.dirname(snakemake.output[0])) or "."

@@ -5,7 +5,7 @@ import zipfile
 
 import pandas as pd
 
-from fairdhc.job import atomic, job
+from fairdhc.config.job import atomic, job
 
 
 def demand(wheel: zipfile.ZipFile) -> tuple[str, pd.DataFrame]:

@@ -1,8 +1,8 @@
 """Build the study's feeder: apply the configured limits and choose the DER nodes."""
 
 from fairdhc.config.feeder import study_feeder
+from fairdhc.config.job import job
 from fairdhc.grid import PhaseFeeder
-from fairdhc.job import job
 from fairdhc.store import write_feeder
 
 with job(snakemake) as log:

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from fairdhc.config.job import job
 from fairdhc.exhibits import Context
-from fairdhc.job import job
-from fairdhc.plots.render import render_figure
+from fairdhc.exhibits.figures.render import render_figure
 
 with job(snakemake):
     folder = Path(snakemake.output[0]).parent

@@ -1,9 +1,9 @@
 """Hold each step's limits against the demand of a week later."""
 
-from fairdhc.job import job
-from fairdhc.options.forecast import forecast_breaks, week_later
-from fairdhc.options.sample import at_steps
-from fairdhc.options.tables import by_scenario, tidy
+from fairdhc.analysis.comparisons.forecast import forecast_breaks, week_later
+from fairdhc.analysis.comparisons.sample import at_steps
+from fairdhc.analysis.comparisons.tables import by_scenario, tidy
+from fairdhc.config.job import job
 from fairdhc.store import open_dataset, read_feeder, write_csv, write_netcdf
 from fairdhc.store.demand import read_demand
 from fairdhc.store.series import read_axis

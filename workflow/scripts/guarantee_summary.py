@@ -4,12 +4,12 @@ That is with refining on a balanced feeder, and from the all-export point alone 
 """
 
 from fairdhc.analysis.guarantee import guarantee_cost, refine_gain, sample_steps
-from fairdhc.analysis.study import stack_cubes
+from fairdhc.analysis.summaries import stack_cubes
 from fairdhc.analysis.tidy import guarantee_frame
 from fairdhc.analysis.variables import described
 from fairdhc.capacity import Scenario, Settings
+from fairdhc.config.job import job
 from fairdhc.grid import PhaseFeeder
-from fairdhc.job import job
 from fairdhc.store import open_cube, open_dataset, read_feeder, write_csv, write_netcdf
 from fairdhc.store.demand import read_demand
 
@@ -36,7 +36,7 @@ def summarise(case, cube):
 with job(snakemake) as log, open_dataset(snakemake.input.demand) as demand:
     feeder, _ = read_feeder(snakemake.input.feeder)
     if isinstance(feeder, PhaseFeeder):
-        from fairdhc.options.all_export import all_export, spread_steps
+        from fairdhc.analysis.comparisons.all_export import all_export, spread_steps
 
         compare, steps = all_export, spread_steps(demand["node_demand"], buses=len(feeder.buses))
     else:

@@ -5,11 +5,11 @@ from functools import partial
 
 from fairdhc.capacity import Scenario, Settings
 from fairdhc.capacity.demand import capacity_at
+from fairdhc.config.job import chunk_steps, job
 from fairdhc.grid import PhaseFeeder
-from fairdhc.job import chunk_steps, job
 from fairdhc.progress import logged
 from fairdhc.store import read_feeder
-from fairdhc.store.band import band_warnings
+from fairdhc.store.band_file import band_warnings
 from fairdhc.store.cube import read_raw, write_scenario
 from fairdhc.store.demand import read_demand
 from fairdhc.store.netcdf import steps_per_block

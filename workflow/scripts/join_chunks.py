@@ -2,7 +2,7 @@
 
 import shutil
 
-from fairdhc.job import job
+from fairdhc.config.job import job
 from fairdhc.store.cube import join_chunks
 from fairdhc.store.shelf import shelf_of
 

@@ -1,6 +1,6 @@
 """Join the scenarios of one demand case into one cube, with the demand behind it."""
 
-from fairdhc.job import job
+from fairdhc.config.job import job
 from fairdhc.store.cube import join_scenarios
 
 with job(snakemake):

@@ -1,6 +1,6 @@
 """Put a region's marginal emissions rate on the study's steps."""
 
-from fairdhc.job import job
+from fairdhc.config.job import job
 from fairdhc.readers import SeriesSource, read_series
 from fairdhc.series import align
 from fairdhc.store.series import read_axis, write_moer

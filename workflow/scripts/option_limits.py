@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from fairdhc.analysis.comparisons.sample import at_steps, most_steps, thinned_steps
+from fairdhc.analysis.comparisons.tables import with_units
+from fairdhc.analysis.comparisons.variants import band_variants, reactive_variants
 from fairdhc.capacity import Scenario, Settings
-from fairdhc.job import job
-from fairdhc.options.sample import at_steps, most_steps, thinned_steps
-from fairdhc.options.tables import with_units
-from fairdhc.options.variants import band_variants, reactive_variants
+from fairdhc.config.job import job
 from fairdhc.store import open_dataset, read_feeder, write_netcdf
-from fairdhc.store.band import read_band
+from fairdhc.store.band_file import read_band
 from fairdhc.store.demand import read_demand
 
 paths, wildcards, settings = snakemake.input, snakemake.wildcards, snakemake.params.settings

@@ -1,9 +1,9 @@
 """Dispatch the same PV at each power factor."""
 
-from fairdhc.job import job
-from fairdhc.options.sample import at_steps
-from fairdhc.options.tables import by_scenario, tidy
-from fairdhc.options.value import reactive_value
+from fairdhc.analysis.comparisons.sample import at_steps
+from fairdhc.analysis.comparisons.tables import by_scenario, tidy
+from fairdhc.analysis.comparisons.value import reactive_value
+from fairdhc.config.job import job
 from fairdhc.store import open_dataset, read_feeder, write_csv, write_netcdf
 from fairdhc.store.demand import read_demand
 from fairdhc.store.pv import solar_of

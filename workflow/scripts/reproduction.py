@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from fairdhc.job import job
+from fairdhc.config.job import job
 from fairdhc.report.markdown import write_reproduction
 from fairdhc.report.plan import ReportPlan
-from fairdhc.report.study import Study
+from fairdhc.report.results import Study
 
 with job(snakemake):
     path = Path(snakemake.output[0])

@@ -4,10 +4,10 @@ import os
 
 from fairdhc.analysis.sensitivity import sensitivity_study
 from fairdhc.analysis.tidy import sensitivity_frame
-from fairdhc.job import job
+from fairdhc.config.job import job
 from fairdhc.store import open_dataset, write_csv, write_netcdf
+from fairdhc.store.each_cube import each_cube
 from fairdhc.store.pv import solar_of
-from fairdhc.store.study import each_cube
 
 params, paths = snakemake.params, snakemake.input
 results = os.path.dirname(os.path.dirname(snakemake.output.netcdf)) or "."

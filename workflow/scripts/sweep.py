@@ -5,10 +5,10 @@ import os
 from fairdhc.analysis import Finance, Region, sweep_study
 from fairdhc.analysis.period import years_covered
 from fairdhc.analysis.tidy import economics_frames
-from fairdhc.job import job
+from fairdhc.config.job import job
 from fairdhc.store import open_dataset, read_warnings, write_csv, write_netcdf
+from fairdhc.store.each_cube import each_cube
 from fairdhc.store.pv import solar_of
-from fairdhc.store.study import each_cube
 
 params, paths = snakemake.params, snakemake.input
 results = os.path.dirname(os.path.dirname(snakemake.output.netcdf)) or "."

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from fairdhc.config.job import job
 from fairdhc.exhibits import Context
-from fairdhc.job import job
-from fairdhc.tables.render import render_table
+from fairdhc.exhibits.tables.render import render_table
 
 with job(snakemake):
     folder = Path(snakemake.output[0]).parent

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from fairdhc.job import job
-from fairdhc.watttime import download_moer
+from fairdhc.config.job import job
+from fairdhc.readers.watttime import download_moer
 
 with job(snakemake):
     output = Path(snakemake.output[0])

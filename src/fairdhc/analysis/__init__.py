@@ -7,7 +7,7 @@ from fairdhc.analysis.curtailment import pv_power
 from fairdhc.analysis.economics import Finance, Region, evaluate, sweep
 from fairdhc.analysis.fairness import jain_index, spatial_fairness, temporal_fairness
 from fairdhc.analysis.static import static_limit
-from fairdhc.analysis.study import summarise_study, sweep_study
+from fairdhc.analysis.summaries import summarise_study, sweep_study
 
 __all__ = [
     "Finance",

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fairdhc.analysis._arrays import Floats, Rows, blocks, table, totals
-from fairdhc.analysis.knots import Terms
+from fairdhc.analysis.kink_bins import Terms
 from fairdhc.errors import InputError
 
 

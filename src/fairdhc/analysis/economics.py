@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fairdhc.analysis._arrays import Rows
+from fairdhc.analysis.best_increase import Finance, Ledger, Region, amounts
 from fairdhc.analysis.curtailment import Fleet
-from fairdhc.analysis.ledger import Finance, Ledger, Region, amounts
 from fairdhc.analysis.sizing import own_sizes
 from fairdhc.analysis.variables import described
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from fairdhc.analysis._arrays import blocks
 from fairdhc.capacity import Scenario, Settings
 from fairdhc.capacity.demand import Demand, capacity_at
+from fairdhc.capacity.warning_texts import cost_share
 from fairdhc.grid import Feeder
-from fairdhc.grid.feeder import Floats
-from fairdhc.notes import cost_share
+from fairdhc.grid.balanced.feeder import Floats
 
 _SIDES = ("export", "import")
 _SEED = 0

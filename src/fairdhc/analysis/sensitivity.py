@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from fairdhc.analysis._arrays import Floats
 from fairdhc.analysis.curtailment import Fleet
-from fairdhc.analysis.knots import Bins, last_within
+from fairdhc.analysis.kink_bins import Bins, last_within
 from fairdhc.analysis.static import static_limit
-from fairdhc.analysis.study import Cubes, export_limit, pv_limit, solar_profile, stack_cubes
+from fairdhc.analysis.summaries import Cubes, export_limit, pv_limit, solar_profile, stack_cubes
 from fairdhc.analysis.variables import described
 from fairdhc.errors import InputError
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fairdhc.analysis._arrays import ZERO_MW, Floats, Table, pieces
-from fairdhc.analysis.ledger import Ledger
+from fairdhc.analysis.best_increase import Ledger
 
 _HELD_VALUES = 1 << 23
 _YIELDS = ("capacity", "added_energy", "curtailed_energy")

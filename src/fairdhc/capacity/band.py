@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairdhc.capacity.fast.proxies import proxies
-from fairdhc.capacity.limits import Extremes, relax
-from fairdhc.capacity.problem import EXPORT, problem_of
+from fairdhc.capacity.balanced.fast.proxies import proxies
+from fairdhc.capacity.balanced.limits import Extremes, relax
+from fairdhc.capacity.balanced.problem import EXPORT, problem_of
+from fairdhc.capacity.balanced.steps import Injections, Steps
 from fairdhc.capacity.scenario import SCENARIOS
-from fairdhc.capacity.steps import Injections, Steps
 from fairdhc.errors import InputError
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from fairdhc.capacity.balanced.solve import hosting_capacity
 from fairdhc.capacity.band import DemandBand
 from fairdhc.capacity.envelope import Envelope
 from fairdhc.capacity.scenario import Scenario
-from fairdhc.capacity.solve import hosting_capacity
 from fairdhc.grid import Feeder, PhaseFeeder
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.progress import Progress
 from fairdhc.settings import Settings
 

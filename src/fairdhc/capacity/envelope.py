@@ -8,7 +8,7 @@ from enum import IntEnum, IntFlag
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 
 
 class Status(IntFlag):

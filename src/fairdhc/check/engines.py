@@ -11,6 +11,6 @@ def cube_check(feeder: Feeder | PhaseFeeder) -> Any:
         from fairdhc.check.three_phase.cubes import PhaseCubeCheck
 
         return PhaseCubeCheck
-    from fairdhc.check.cubes import CubeCheck
+    from fairdhc.check.balanced.cubes import CubeCheck
 
     return CubeCheck

@@ -314,7 +314,7 @@ def _standing(feeder: PhaseFeeder, envelope: Envelope, settings: Settings) -> st
 def _cost_notes(
     feeder: Feeder | PhaseFeeder, envelope: Envelope, settings: Settings
 ) -> Iterator[str]:
-    from fairdhc.notes import cost_note
+    from fairdhc.capacity.warning_texts import cost_note
 
     phases = bool(envelope.places)
     for side, prefix in (("export", ""), ("import", "import_")):

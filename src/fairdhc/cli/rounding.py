@@ -3,11 +3,11 @@
 import numpy as np
 
 from fairdhc.capacity import DemandBand, Envelope, Settings
-from fairdhc.capacity.base_case import base_case, own_load
-from fairdhc.capacity.guarantee.certificate import Certificate
-from fairdhc.capacity.layout import layout_of
+from fairdhc.capacity.balanced.base_case import base_case, own_load
+from fairdhc.capacity.balanced.guarantee.certificate import Certificate
+from fairdhc.capacity.balanced.layout import layout_of
 from fairdhc.grid import Feeder, PhaseFeeder
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 
 _MARGINS = (0.0, 1e-6, 1e-5, 1e-4)
 

@@ -82,7 +82,7 @@ def feeder_summary(
 def series_summary(entry: Mapping[str, Any], kind: str | None) -> Summary:
     """Read a series, given as in the config; None takes its kind from its headers."""
     from fairdhc.readers import SeriesSource
-    from fairdhc.readers.describe import describe_series
+    from fairdhc.readers.series.describe import describe_series
     from fairdhc.series.timeseries import MONTH_MINUTES
 
     found = describe_series(SeriesSource.from_config(entry), kind)

@@ -8,7 +8,7 @@ from typing import Any
 
 import jsonschema
 
-from fairdhc.config.band import has_band
+from fairdhc.config.band_forms import has_band
 from fairdhc.errors import InputError
 from fairdhc.exhibits.grids import carbon_prices
 from fairdhc.exhibits.spec import Spec, discover, read_spec, source_digest

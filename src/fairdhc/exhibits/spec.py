@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 PACKAGE = Path(__file__).resolve().parents[1]
-KINDS = {"figures": ("plots", r"fig\d+"), "tables": ("tables", r"table\d+")}
+KINDS = {"figures": r"fig\d+", "tables": r"table\d+"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +47,9 @@ class Spec:
 
 def discover(kind: str) -> dict[str, Path]:
     """Return the modules of `figures` or `tables` by key, such as `fig15`, in their order."""
-    folder, pattern = KINDS[kind]
     found: dict[str, Path] = {}
-    for path in (PACKAGE / folder).glob("*.py"):
-        if match := re.fullmatch(rf"({pattern})_\w+", path.stem):
+    for path in (PACKAGE / "exhibits" / kind).glob("*.py"):
+        if match := re.fullmatch(rf"({KINDS[kind]})_\w+", path.stem):
             if match[1] in found:
                 raise RuntimeError(f"{path} and {found[match[1]]} share a number")
             found[match[1]] = path

@@ -1,9 +1,9 @@
 """The two network models, balanced and three-phase, and their exact power flows."""
 
-from fairdhc.grid.build import Branch, Bus, build_feeder
-from fairdhc.grid.builtin import BUILTIN_FEEDERS, builtin_feeder
-from fairdhc.grid.distflow import PowerFlow, power_flow
-from fairdhc.grid.feeder import Feeder
+from fairdhc.grid.balanced.build import Branch, Bus, build_feeder
+from fairdhc.grid.balanced.builtin import BUILTIN_FEEDERS, builtin_feeder
+from fairdhc.grid.balanced.distflow import PowerFlow, power_flow
+from fairdhc.grid.balanced.feeder import Feeder
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 
 __all__ = [

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fairdhc.report.blocks import Block, Grid, Heading, Items, Text
+from fairdhc.report.results import Study
 from fairdhc.report.sections.reproduction import comparison
-from fairdhc.report.study import Study
 from fairdhc.store import atomic
 
 _OPENING = """\

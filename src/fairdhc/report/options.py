@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fairdhc.config.band import band_fractions, band_series, has_band
+from fairdhc.config.band_forms import band_fractions, band_series, has_band
 from fairdhc.exhibits.words import percent, power
 from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU
 

@@ -8,9 +8,9 @@ import jinja2
 
 from fairdhc import __version__
 from fairdhc.report.plan import NODE_TABLE
+from fairdhc.report.results import Study
 from fairdhc.report.sections import SECTIONS
 from fairdhc.report.sections.nodes import node_sizes
-from fairdhc.report.study import Study
 from fairdhc.store import atomic, write_csv
 
 

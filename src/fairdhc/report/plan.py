@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fairdhc.config.band import has_band
+from fairdhc.config.band_forms import has_band
 from fairdhc.errors import InputError
 from fairdhc.exhibits.plan import PREFERRED, Plan
 from fairdhc.report.options import option_notes

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.capacity import Binding, Envelope, Scenario, Settings, Status
-from fairdhc.notes import about_one_step, cost_note, first_of_each
+from fairdhc.capacity.warning_texts import about_one_step, cost_note, first_of_each
 from fairdhc.store.cube_parts import (
     BY_BUS,
     BY_DEVICE,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fairdhc.capacity.demand import Demand
-from fairdhc.store.band import read_band
+from fairdhc.store.band_file import read_band
 from fairdhc.store.files import PathLike
 from fairdhc.store.pv import existing_pv, load_names
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fairdhc.capacity.scenario import Scenario
 from fairdhc.capacity.three_phase.interior import interior_point
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 
 NOTHING_MW = 1e-7
 _NEAR = 0.97

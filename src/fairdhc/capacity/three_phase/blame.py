@@ -10,8 +10,8 @@ from fairdhc.capacity.envelope import Binding
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.grow import Grown
 from fairdhc.capacity.three_phase.watch import SLOTS, VOLTAGE, Watch
-from fairdhc.grid.feeder import Floats
-from fairdhc.notes import band_edge_note, limit_name, reverse_mode_note
+from fairdhc.capacity.warning_texts import band_edge_note, limit_name, reverse_mode_note
+from fairdhc.grid.balanced.feeder import Floats
 
 _TOO_WIDE = (
     "Without any DER, the controls or the demand band move the voltages too far for a proof, so "

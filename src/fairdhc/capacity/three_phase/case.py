@@ -26,7 +26,7 @@ from fairdhc.capacity.three_phase.watch import (
     VOLTAGE,
     Watch,
 )
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.settle import settle, solve_flow, taps_of
 from fairdhc.grid.three_phase.terms import Terms

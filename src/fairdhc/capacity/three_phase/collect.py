@@ -9,9 +9,9 @@ import numpy as np
 from fairdhc.capacity.envelope import Envelope
 from fairdhc.capacity.three_phase.levels import Solved
 from fairdhc.capacity.three_phase.watch import Watch
-from fairdhc.grid.feeder import Floats
+from fairdhc.capacity.warning_texts import first_of_each
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.settle import taps_of
-from fairdhc.notes import first_of_each
 
 
 def envelope_of(

@@ -16,7 +16,7 @@ from fairdhc.capacity.three_phase.enclosure import Box, Effort, Enclosure
 from fairdhc.capacity.three_phase.reversal import bands, surely_turned
 from fairdhc.capacity.three_phase.steering import Steering
 from fairdhc.errors import InputError
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.ports import Ports
 from fairdhc.grid.three_phase.settle import monitors_of, taps_of, wanted
 from fairdhc.grid.three_phase.terms import Terms

@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 
 from fairdhc.capacity.three_phase.response import Inputs, Response
 from fairdhc.capacity.three_phase.steering import Steering, steered_flow
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.ports import Ports
 from fairdhc.grid.three_phase.terms import Integers, Terms, Variation, tangents, variation

@@ -19,7 +19,7 @@ from fairdhc.capacity.three_phase.pool import Pool
 from fairdhc.capacity.three_phase.proof import Proof, prove
 from fairdhc.capacity.three_phase.rows import joined
 from fairdhc.capacity.three_phase.screen import near_rows
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.terms import Integers
 

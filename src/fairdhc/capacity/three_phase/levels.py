@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.ports import Ports
 
 LEVEL_PORTS = 100

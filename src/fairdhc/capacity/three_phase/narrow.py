@@ -13,7 +13,7 @@ from fairdhc.capacity.three_phase.enclosure import Enclosure, sizes
 from fairdhc.capacity.three_phase.remainder import Aims, State, remainder, widest_angle
 from fairdhc.capacity.three_phase.rows import taken
 from fairdhc.capacity.three_phase.screen import Near
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.terms import Integers
 from fairdhc.jit.loops import compiled
 

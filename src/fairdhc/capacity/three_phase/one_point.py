@@ -11,7 +11,7 @@ from fairdhc.capacity.three_phase.grow import Grown
 from fairdhc.capacity.three_phase.pool import Pool
 from fairdhc.capacity.three_phase.rows import joined
 from fairdhc.capacity.three_phase.screen import near_rows
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 
 _ROUNDS = 25
 

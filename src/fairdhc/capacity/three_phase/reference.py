@@ -7,9 +7,9 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from fairdhc.capacity.reference import ATTEMPTS
+from fairdhc.capacity.balanced.reference import ATTEMPTS
 from fairdhc.errors import InputError
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 
 
 def solve_with_cvxpy(

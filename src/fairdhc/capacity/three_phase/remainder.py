@@ -9,7 +9,7 @@ import numpy as np
 
 from fairdhc.capacity.three_phase.enclosure import Enclosure
 from fairdhc.capacity.three_phase.screen import Near
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.terms import CONSTANT, LINEAR, Integers, Terms
 from fairdhc.jit.loops import compiled

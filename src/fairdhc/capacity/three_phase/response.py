@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fairdhc.capacity.three_phase.steering import Steering
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.ports import Ports
 from fairdhc.grid.three_phase.terms import Integers

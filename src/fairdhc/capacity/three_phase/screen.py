@@ -19,7 +19,7 @@ from fairdhc.capacity.three_phase.watch import (
     VOLTAGE,
     Watch,
 )
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.grid.three_phase.terms import Integers
 from fairdhc.jit.loops import compiled

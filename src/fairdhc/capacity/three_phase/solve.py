@@ -22,12 +22,12 @@ from fairdhc.capacity.three_phase.grow import Grown
 from fairdhc.capacity.three_phase.levels import LEVEL_PORTS, SHELF, Solved, level_around
 from fairdhc.capacity.three_phase.step import StepBox, solve_step
 from fairdhc.capacity.three_phase.watch import Watch
+from fairdhc.capacity.warning_texts import existing_note, short_import_note
 from fairdhc.errors import InputError
 from fairdhc.grid import PhaseFeeder
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.flow import amounts_of
 from fairdhc.grid.three_phase.ports import Ports, ports_of
-from fairdhc.notes import existing_note, short_import_note
 from fairdhc.settings import Settings
 
 _DEFAULTS = Settings()

@@ -11,7 +11,7 @@ from fairdhc.capacity.three_phase.allocate import Aim, allocate
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.grow import Grown, Side
 from fairdhc.capacity.three_phase.one_point import one_point
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.settings import Settings
 
 _YIELDED = 0.002

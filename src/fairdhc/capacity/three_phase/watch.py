@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from fairdhc.capacity.envelope import Binding
 from fairdhc.capacity.three_phase.reversal import surely_under, turned_without_ders
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PHASES
 from fairdhc.grid.three_phase.parts import GROUND, Complexes
 from fairdhc.grid.three_phase.ports import Ports, Reading

@@ -16,7 +16,7 @@ from fairdhc.check.three_phase.limits import Limits
 from fairdhc.check.three_phase.search import Effort, Search
 from fairdhc.check.three_phase.slopes import Axes
 from fairdhc.check.three_phase.step import Bench, Box, State, boxes_of
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.progress import Progress, counted
 from fairdhc.settings import Settings

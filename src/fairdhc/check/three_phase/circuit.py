@@ -11,7 +11,7 @@ from dss import DSS, DSSException, SetterFlags
 from dss_python_backend import ffi, lib
 
 from fairdhc.errors import InputError
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.parts import GROUND, Complexes, Device, Port, Wiring
 

@@ -15,7 +15,7 @@ from fairdhc.check.three_phase.checker import PhaseChecker
 from fairdhc.check.three_phase.circuit import joined
 from fairdhc.check.three_phase.search import Effort
 from fairdhc.check.three_phase.step import Box
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.progress import Progress

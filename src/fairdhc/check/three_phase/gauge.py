@@ -6,7 +6,7 @@ import numpy as np
 
 from fairdhc.check import findings as found
 from fairdhc.check.three_phase.circuit import Batch, Circuit
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PHASES, PhaseFeeder
 from fairdhc.grid.three_phase.parts import GROUND, Complexes, Device, Element, Wiring
 from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU

@@ -7,7 +7,7 @@ import numpy as np
 from fairdhc.check import findings as found
 from fairdhc.check.three_phase.gauge import Gauge
 from fairdhc.check.three_phase.slopes import Indices
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 
 

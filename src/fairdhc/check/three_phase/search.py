@@ -13,7 +13,7 @@ from fairdhc.check import findings as found
 from fairdhc.check.three_phase.limits import Limits
 from fairdhc.check.three_phase.slopes import Axes, Indices, Slopes
 from fairdhc.check.three_phase.step import Bench, State
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 
 _NEAR = {found.HIGHEST: 0.01, found.LOWEST: 0.01, found.UNBALANCE: 0.005}

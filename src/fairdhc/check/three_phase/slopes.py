@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds, milp
 
 from fairdhc.check.three_phase.step import Bench, State
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes, Device, Wiring
 
 Indices = NDArray[np.int64]

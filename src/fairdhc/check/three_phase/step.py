@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from fairdhc.check.three_phase.circuit import Circuit, joined
 from fairdhc.check.three_phase.controls import Controls
 from fairdhc.check.three_phase.gauge import Gauge
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.settings import Settings

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.errors import InputError
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import (
     GROUND,
     Complexes,

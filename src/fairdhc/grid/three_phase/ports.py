@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from fairdhc.errors import InputError
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.feeder import PhaseFeeder
 from fairdhc.grid.three_phase.nodal import Chain, nodal_of
 from fairdhc.grid.three_phase.parts import CONSTANT_POWER, Coil, Complexes, Curve, Port

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.grid.feeder import Floats
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.three_phase.parts import Complexes
 from fairdhc.jit.loops import compiled
 

@@ -9,7 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from fairdhc.errors import InputError
 from fairdhc.grid import Branch, Bus, Feeder, PhaseFeeder
-from fairdhc.grid.build import check_network
+from fairdhc.grid.balanced.build import check_network
 from fairdhc.readers.feeders.plausible import some
 from fairdhc.readers.feeders.script_writer import ABC, RETURN_PATH, Script, Winding, phase_matrix
 

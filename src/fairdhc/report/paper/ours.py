@@ -7,7 +7,7 @@ import xarray as xr
 
 from fairdhc.exhibits.words import number
 from fairdhc.report.paper import published
-from fairdhc.report.study import Study
+from fairdhc.report.results import Study
 
 
 def sweep(study: Study, region: str = "vermont") -> xr.Dataset:

@@ -6,6 +6,7 @@ To add one, write its module, list it here, and name any new input in `ReportPla
 from collections.abc import Callable
 
 from fairdhc.report.blocks import Section
+from fairdhc.report.results import Study
 from fairdhc.report.sections.answer import answer
 from fairdhc.report.sections.exhibits import figures, tables
 from fairdhc.report.sections.guarantee import guarantee
@@ -14,7 +15,6 @@ from fairdhc.report.sections.nodes import nodes
 from fairdhc.report.sections.phases import phases
 from fairdhc.report.sections.reproduction import reproduction
 from fairdhc.report.sections.safety import alert, safety
-from fairdhc.report.study import Study
 
 SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     alert,

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from fairdhc.exhibits.binding import CAP, binding_counts
+from fairdhc.exhibits.data.binding import CAP, binding_counts
 from fairdhc.exhibits.finance import profit_words, usd
 from fairdhc.exhibits.words import (
     PLACE_WORDS,
@@ -18,9 +18,9 @@ from fairdhc.exhibits.words import (
     power_unit,
 )
 from fairdhc.report.blocks import Block, Grid, Heading, Items, Section, Text
+from fairdhc.report.results import Study
 from fairdhc.report.sections.guarantee import held_controls, unproven
 from fairdhc.report.sections.inputs import warnings_of
-from fairdhc.report.study import Study
 
 _PLACES_SHOWN = 3
 _LIMITS = {

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from fairdhc.report.blocks import Block, Fold, Grid, Heading, Picture, Section, Text
 from fairdhc.report.plan import PHASE_FIGURES
-from fairdhc.report.study import Study
+from fairdhc.report.results import Study
 
 _ROMAN = ((10, "X"), (9, "IX"), (5, "V"), (4, "IV"), (1, "I"))
 

@@ -4,12 +4,12 @@ import math
 
 import xarray as xr
 
+from fairdhc.capacity.warning_texts import NOTICEABLE
 from fairdhc.exhibits.words import number, percent, power
 from fairdhc.grid import Feeder, PhaseFeeder
-from fairdhc.notes import NOTICEABLE
 from fairdhc.report.blocks import Block, Fold, Grid, Section, Text
 from fairdhc.report.options import EXISTING_WORDS
-from fairdhc.report.study import Study
+from fairdhc.report.results import Study
 
 _FILE = "sweeps/guarantee.nc"
 _COSTS = {

@@ -9,8 +9,8 @@ import numpy as np
 from fairdhc.exhibits.words import coverage, listing, power
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.report.blocks import Block, Fold, Grid, Heading, Items, Section, Text
+from fairdhc.report.results import Study
 from fairdhc.report.sections.guarantee import control_words
-from fairdhc.report.study import Study
 from fairdhc.store import read_warnings
 
 _WARNINGS_SHOWN = 12

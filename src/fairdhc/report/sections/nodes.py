@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from fairdhc.analysis.phases import node_phases, phase_label
+from fairdhc.exhibits.data.phases import node_phases, phase_label
 from fairdhc.exhibits.words import decimals_for, number, power_unit
 from fairdhc.grid import PhaseFeeder
 from fairdhc.report.blocks import Block, Download, Fold, Grid, Section, Text
 from fairdhc.report.plan import NODE_TABLE
-from fairdhc.report.study import Study
+from fairdhc.report.results import Study
 
 _HEADER = {
     "static_limit_kw": "Static limit (kW)",

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fairdhc.analysis.phases import in_order, node_phases, phase_label
+from fairdhc.exhibits.data.phases import in_order, node_phases, phase_label
 from fairdhc.exhibits.words import decimals_for, number, power_unit
 from fairdhc.grid import PhaseFeeder
 from fairdhc.report.blocks import Block, Grid, Heading, Section, Text
 from fairdhc.report.plan import PHASE_FIGURES
+from fairdhc.report.results import Study
 from fairdhc.report.sections.exhibits import figure_blocks
-from fairdhc.report.study import Study
 
 
 def phases(study: Study) -> Section | None:

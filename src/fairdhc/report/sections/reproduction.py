@@ -1,10 +1,10 @@
 """For the paper's study only: verdicts on its claims, and its tables beside ours."""
 
-from fairdhc.analysis.bound_errors import bound_sweep
+from fairdhc.exhibits.data.bound_errors import bound_sweep
 from fairdhc.exhibits.words import coverage
 from fairdhc.report.blocks import Block, Grid, Heading, Section, Text
 from fairdhc.report.paper import claims, ours, published, tables
-from fairdhc.report.study import Study
+from fairdhc.report.results import Study
 
 
 def reproduction(study: Study) -> Section | None:

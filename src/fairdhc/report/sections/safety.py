@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from fairdhc.capacity.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.check import findings as found
 from fairdhc.check.findings import Finding, Reading
 from fairdhc.exhibits.words import number
 from fairdhc.grid import PhaseFeeder
 from fairdhc.report.blocks import Block, Fold, Grid, Section, Text
 from fairdhc.report.plan import CHECK_SUMMARY
-from fairdhc.report.study import Study
+from fairdhc.report.results import Study
+from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU
 from fairdhc.store.findings import read_findings
 
 # Quantity: heading, scale, decimals.

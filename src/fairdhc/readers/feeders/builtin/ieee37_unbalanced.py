@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fairdhc.grid.builtin import IEEE37_BUSES, IEEE37_CABLES
+from fairdhc.grid.balanced.builtin import IEEE37_BUSES, IEEE37_CABLES
 from fairdhc.readers.feeders.script_writer import Script, Winding
 
 _KV = 4.8

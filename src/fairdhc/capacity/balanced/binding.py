@@ -1,0 +1,84 @@
+"""Which limit holds back each single node."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fairdhc.capacity.balanced.base_case import base_case, own_load
+from fairdhc.capacity.balanced.layout import layout_of
+from fairdhc.capacity.band import DemandBand
+from fairdhc.capacity.envelope import Binding, Envelope
+from fairdhc.grid import Feeder, PhaseFeeder
+from fairdhc.grid.balanced.distflow import State, solve_state
+from fairdhc.grid.balanced.feeder import Floats
+from fairdhc.settings import Settings
+
+_BLOCK = 64
+_SHRUNK = 0.003
+_DEFAULTS = Settings()
+
+
+def node_bindings(
+    feeder: Feeder | PhaseFeeder,
+    envelope: Envelope,
+    *,
+    band: DemandBand | None = None,
+    settings: Settings = _DEFAULTS,
+) -> list[str]:
+    """For each node, the limit that it would meet first if it alone exported more.
+
+    The envelope must have one step, at the feeder's own load. Limits are judged by the exact
+    power flow with all nodes at their export limits, such as "overvoltage at 736", and
+    with the demand at the low end of the `band`. Where the guarantee has shrunk the box, the nodes
+    behind the same outlet are held by the limit that made it shrink. `band` and `settings`
+    must be those that gave the envelope.
+    """
+    if isinstance(feeder, PhaseFeeder):
+        return list(envelope.node_binding)
+    layout = layout_of(feeder, envelope.nodes)
+    network, size = layout.network, envelope.export_limit_mw[:1] / feeder.base_mva
+    steps = base_case(feeder, layout, own_load(feeder, band), settings)
+    limits = base_case(feeder, layout, own_load(feeder, None), settings).limits
+    p, q = steps.injections.p_most.copy(), steps.injections.q_most.copy()
+    ratio = envelope.q_per_p[0]
+    p[:, layout.der_bus] += size
+    q[:, layout.der_bus] += size * ratio
+
+    def room(state: State) -> Floats:
+        """(step, kind, bus), with the kinds in the order of `Binding`."""
+        rooms = (
+            limits.v_high - state.v,
+            state.v - limits.v_low,
+            1 - state.current * limits.per_rating,
+            limits.p_high - state.P,
+        )
+        return np.stack(rooms, axis=1)
+
+    now, labels = room(solve_state(network, p, q)), []
+    for start in range(0, layout.nodes, _BLOCK):
+        buses = layout.der_bus[start : start + _BLOCK]
+        nudge = np.zeros((len(buses), network.size))
+        nudge[np.arange(len(buses)), buses] = 1e-4 * layout.reach[buses]
+        reactive = nudge * ratio[start : start + _BLOCK, np.newaxis]
+        with np.errstate(all="ignore"):
+            used = now - room(solve_state(network, p + nudge, q + reactive))
+            distance = np.where(used > 1e-13, np.maximum(now, 1e-9) / used, np.inf)
+        for values in distance:
+            kind, bus = divmod(int(values.argmin()), network.size)
+            labels.append(_label(feeder, Binding(kind + 1 if values.min() < np.inf else 0), bus))
+    if envelope.export_cost_mw[0] > _SHRUNK * envelope.export_limit_mw[0].sum():
+        kind, bus = Binding(envelope.binding[0]), envelope.binding_bus[0]
+        for node in np.flatnonzero(layout.section[layout.der_bus] == layout.section[bus]):
+            labels[node] = _label(feeder, kind, bus)
+    caps = np.array(settings.export_caps_mw(envelope.nodes))
+    for node in np.flatnonzero(envelope.export_limit_mw[0] >= (1 - _SHRUNK) * caps):
+        labels[node] = "max_export"
+    return labels
+
+
+def _label(feeder: Feeder, kind: Binding, bus: int) -> str:
+    if kind is Binding.NONE:
+        return "none"
+    if kind is Binding.RATING:
+        return f"rating of {feeder.branches[bus]}"
+    return f"{kind.name.lower()} at {feeder.buses[bus]}"

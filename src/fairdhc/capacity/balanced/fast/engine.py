@@ -1,0 +1,112 @@
+"""Chooses the cheapest form of (P1) that solves each step."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.capacity.balanced.fast.condensed import MOST_NODES, condensed
+from fairdhc.capacity.balanced.fast.interior import interior_point
+from fairdhc.capacity.balanced.fast.models import Form, Model
+from fairdhc.capacity.balanced.fast.proxies import excess
+from fairdhc.capacity.balanced.problem import EXPORT, Answer, Problem
+from fairdhc.capacity.balanced.search import largest_scale
+from fairdhc.capacity.envelope import KINDS, Binding
+from fairdhc.grid.balanced.feeder import Floats
+
+# How far the answer of a relaxation may exceed a limit of the full problem; see `Worst.note`.
+_FEASIBLE = 5e-9
+
+
+def solve_fast(problem: Problem, answer: Answer) -> NDArray[np.int64]:
+    """Fill in the answer, and return the steps that are left for the reference engine."""
+    rows = problem.rows
+    if (problem.steps.layout.network.x < 0).any():
+        return rows  # The paper's sign split of H does not follow the tree.
+    if problem.exact_shares:
+        if problem.reactive == "free":  # A cone a hair wider than the ray chooses the ratios.
+            wider = replace(problem, exact_shares=False, cone=1 + (problem.cone - 1) * (1 - 1e-6))
+            rows = solve_fast(wider, answer)
+        else:
+            rows = rows[:0]
+        _solve_exact_shares(replace(problem, rows=np.setdiff1d(problem.rows, rows)), answer)
+        return rows
+    export, soc = problem.sign == EXPORT, problem.bound == "soc"
+    layout = problem.steps.layout
+    upper = export and not layout.ratings_may_bind
+    small = layout.nodes <= MOST_NODES and not layout.network.has_substation_limit
+    worth_trying = {
+        Form.CONDENSED: upper and small and problem.reactive != "free" and problem.cap is None,
+        Form.UPPER: upper,
+        Form.LOWER: soc and not export,
+        Form.BOTH: soc,
+        Form.EPIGRAPH: True,
+    }
+    for form in filter(worth_trying.get, Form):
+        if not len(rows):
+            break
+        solve_form(problem, form, rows, answer)
+        solved = ~np.isnan(answer.size[rows, 0])
+        if form not in (Form.BOTH, Form.EPIGRAPH):
+            solved[solved] = excess(problem, rows[solved], answer)[0] <= _FEASIBLE
+        rows = rows[~solved]
+        answer.size[rows] = np.nan
+    return rows
+
+
+def solve_form(problem: Problem, form: Form, rows: NDArray[np.int64], answer: Answer) -> Floats:
+    """Run the interior-point method on one form. Returns the iterations that each step took."""
+    layout, network = problem.steps.layout, problem.steps.layout.network
+    model = Model(
+        form=form,
+        bound=problem.bound if form is Form.EPIGRAPH else "soc",
+        shunts=network.has_shunts,
+        ratings=form is not Form.UPPER and bool(np.isfinite(network.l_max).any()),
+        substation_limit=network.has_substation_limit,
+        cone=problem.cone > 1,
+        reactive=problem.reactive,
+        caps=problem.cap is not None,
+        floors=problem.floor is not None,
+    )
+    binding, iterations = np.zeros((2, len(answer.size)))
+    arguments = {
+        **problem.arguments(),
+        "nodes": layout.nodes,
+        "direction": problem.share if model.cone else layout.reach[np.newaxis, layout.der_bus],
+        "size_at": answer.size,
+        "ratio": answer.ratio,
+        "binding": binding,
+        "iterations": iterations,
+    }
+    if form is Form.CONDENSED:
+        arguments |= layout.paths
+        condensed(layout.nodes, model.cone)(rows, network.size + 1, arguments)
+    else:
+        interior_point(model)(rows, network.size + 1, arguments)
+    answer.binding[rows] = binding[rows]
+    return iterations[rows]
+
+
+def _solve_exact_shares(problem: Problem, answer: Answer) -> None:
+    """With epsilon = 1 only the total is unknown."""
+    share = np.broadcast_to(problem.share, answer.size.shape)
+
+    def at_total(rows: NDArray[np.int64], total: Floats) -> tuple[Floats, NDArray[np.int64]]:
+        answer.size[rows] = share[rows] * total[:, np.newaxis]
+        return excess(problem, rows, answer)
+
+    rows = problem.rows
+    scale = problem.steps.layout.flow_scale
+    first = np.full(len(rows), scale)
+    total, answer.binding[rows] = largest_scale(
+        at_total, rows, first, most=np.inf, relative=1e-8, absolute=1e-10 * scale
+    )
+    if problem.cap is not None:
+        totals = problem.cap / share[rows]
+        first_capped = problem.steps.layout.der_bus[totals.argmin(axis=1)]
+        capped = totals.min(axis=1) < total
+        answer.binding[rows[capped]] = Binding.MAX_EXPORT + KINDS * first_capped[capped]
+        total = np.minimum(total, totals.min(axis=1))
+    answer.size[rows] = share[rows] * total[:, np.newaxis]

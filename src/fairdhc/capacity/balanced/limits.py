@@ -1,0 +1,134 @@
+"""The limits of a block of steps, relaxed where the load alone breaks them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.capacity.balanced.layout import Layout
+from fairdhc.capacity.envelope import KINDS, Binding
+from fairdhc.grid.balanced.feeder import Floats
+from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU
+
+SLACK = 1e-8
+"""Room left beyond the base case in a relaxed limit, so that rounding cannot break it."""
+
+
+class Limits(NamedTuple):
+    """(step, bus) limits; a single row serves all steps. `per_rating` is `1 / l_max`."""
+
+    v_low: Floats
+    v_high: Floats
+    per_rating: Floats
+    p_low: Floats
+    p_high: Floats
+
+
+class Extremes(NamedTuple):
+    """How far the load alone takes each limited quantity, as (step, bus).
+
+    `l_up` may be zero on a feeder without ratings.
+    """
+
+    v_dn: Floats
+    v_up: Floats
+    l_up: Floats
+    P_dn: Floats
+    P_up: Floats
+
+
+def relax(layout: Layout, extremes: Extremes, existing: str) -> tuple[Limits, NDArray[np.int64]]:
+    """Widen each broken limit as `Settings.existing` says. Also gives the steps concerned.
+
+    The engines need finite limits, so an ignored one is moved out of reach: to half or twice the
+    voltage, or a thousand times the flow.
+    """
+    network, broken = layout.network, np.zeros(len(extremes.v_dn), dtype=bool)
+
+    def widened(
+        limit: Floats, value: Floats, sign: int, rule: Callable[[Floats, Floats, int], Floats]
+    ) -> Floats:
+        if np.isfinite(limit).any():
+            beyond = value > limit if sign > 0 else value < limit
+            if beyond.any():
+                broken[:] |= beyond.any(axis=1)
+                finite = np.where(np.isfinite(limit), limit, 0.0)
+                return np.where(beyond, rule(finite, value, sign), limit)
+        return limit[np.newaxis]
+
+    def voltage(_: Floats, v: Floats, sign: int) -> Floats:
+        if existing == "tolerate":
+            return np.asarray((np.sqrt(v) + sign * TOLERATED_PU / np.sqrt(network.referral)) ** 2)
+        return v + sign * SLACK if existing == "strict" else v * 4.0**sign
+
+    def current(rated: Floats, value: Floats, _: int) -> Floats:
+        if existing == "tolerate":
+            return np.asarray((np.sqrt(value) + TOLERATED_LOADING * np.sqrt(rated)) ** 2)
+        return value + SLACK * rated if existing == "strict" else value * 1e6
+
+    def flow(limit: Floats, P: Floats, sign: int) -> Floats:
+        if existing == "ignore":
+            return P + sign * 1e3 * (np.abs(P) + layout.flow_scale)
+        tolerated = TOLERATED_LOADING * np.abs(limit) * (existing == "tolerate")
+        return P + sign * np.maximum(tolerated, SLACK * layout.flow_scale)
+
+    limits = Limits(
+        v_low=widened(network.v_min, extremes.v_dn, -1, voltage),
+        v_high=widened(network.v_max, extremes.v_up, 1, voltage),
+        per_rating=1 / widened(network.l_max, extremes.l_up, 1, current),
+        p_low=widened(network.p_min, extremes.P_dn, -1, flow),
+        p_high=widened(network.p_max, extremes.P_up, 1, flow),
+    )
+    return limits, np.flatnonzero(broken)
+
+
+def is_broken(
+    layout: Layout, extremes: Extremes, rows: NDArray[np.int64], limit: NDArray[np.int64]
+) -> NDArray[np.bool_]:
+    """For some steps and a limit for each (see `KINDS`), whether the load alone breaks it."""
+    network, (bus, kind) = layout.network, np.divmod(limit, KINDS)
+    at = Extremes(*(values[rows, bus] for values in extremes))
+    return np.asarray(
+        (kind == Binding.OVERVOLTAGE) & (at.v_up > network.v_max[bus])
+        | (kind == Binding.UNDERVOLTAGE) & (at.v_dn < network.v_min[bus])
+        | (kind == Binding.RATING) & (at.l_up > network.l_max[bus])
+        | (kind == Binding.SUBSTATION)
+        & ((at.P_up > network.p_max[bus]) | (at.P_dn < network.p_min[bus]))
+    )
+
+
+def blocked(
+    layout: Layout, extremes: Extremes, sign: int, existing: str
+) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+    """The nodes that would worsen a broken limit by exporting (1) or importing (-1).
+
+    Returns:
+        A (step, node) mask, and per step the limit to blame or 0.
+    """
+    network = layout.network
+    overload = extremes.l_up / network.l_max - 1
+    if sign > 0:
+        voltage, kind = extremes.v_up - network.v_max, Binding.OVERVOLTAGE
+        overload = np.where(extremes.P_up + extremes.P_dn > 0, overload, -1.0)
+        flow = extremes.P_up - network.p_max
+    else:
+        voltage, kind = network.v_min - extremes.v_dn, Binding.UNDERVOLTAGE
+        flow = network.p_min - extremes.P_dn
+    if existing != "strict":  # That leaves room, unless a tolerated share of zero is none.
+        shut = ((network.p_max if sign > 0 else network.p_min) == 0) & (existing == "tolerate")
+        flow = np.where(shut, flow, -1.0)
+        voltage = overload = np.full(flow.shape, -1.0)
+    # Any DER in a section moves all of its voltages, and import thereby raises its currents.
+    stopped = (flow > 0) | (overload > 0)
+    step, bus = np.nonzero((voltage > 0) | ((overload > 0) & (sign < 0)))
+    stopped[step, layout.section[bus]] = True
+    if stopped.any():
+        for i in np.flatnonzero(network.parent >= 0):
+            stopped[:, i] |= stopped[:, network.parent[i]]
+    blame = np.zeros(len(stopped), dtype=np.int64)
+    for excess, cause in ((flow, Binding.SUBSTATION), (overload, Binding.RATING), (voltage, kind)):
+        blame = np.where(excess.max(axis=1) > 0, cause + KINDS * excess.argmax(axis=1), blame)
+    return stopped[:, layout.der_bus], blame

@@ -1,0 +1,87 @@
+"""The base case of a block of steps: the power flow without DERs, and the limits that apply."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.capacity.balanced.layout import Layout
+from fairdhc.capacity.balanced.limits import Extremes, Limits, relax
+from fairdhc.grid.balanced.distflow import State, solve_state
+from fairdhc.grid.balanced.feeder import Floats
+
+
+class Injections(NamedTuple):
+    """The (step, bus) range of the net injections without DERs."""
+
+    p_least: Floats
+    p_most: Floats
+    q_least: Floats
+    q_most: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Expected net injections `p` and `q` without DERs, their power flow, and the limits.
+
+    Attributes:
+        injections: The range around `p` and `q` for which the limits must hold.
+        solved: The steps that have a power flow.
+        relaxed: The steps at which the load alone breaks a limit, which `limits` has widened.
+        existing: How far; see `Settings`.
+    """
+
+    layout: Layout
+    p: Floats
+    q: Floats
+    injections: Injections
+    base: State
+    extremes: Extremes
+    limits: Limits
+    solved: NDArray[np.int64]
+    relaxed: NDArray[np.int64]
+    existing: str
+
+    def __len__(self) -> int:
+        return len(self.p)
+
+    def arguments(self) -> dict[str, Any]:
+        """Everything that a kernel may ask for, by name."""
+        return {
+            **vars(self.layout.network),
+            **vars(self.layout),
+            **self.limits._asdict(),
+            **self.injections._asdict(),
+            **{f"base_{name}": values for name, values in self.base._asdict().items()},
+        }
+
+    def flow_at(
+        self,
+        injection: Floats,
+        ratio: Floats | None = None,
+        *,
+        rows: NDArray[np.int64] | None = None,
+        out: State | None = None,
+    ) -> State:
+        """The exact power flow with the DERs at (step, node) injections and ratios of q to p."""
+
+        def at_buses(values: Floats) -> Floats:
+            return np.hstack([values, np.zeros((len(values), 1))]).take(self.layout.node, axis=1)
+
+        q = self.q if ratio is None or not ratio.any() else self.q + at_buses(injection * ratio)
+        return solve_state(self.layout.network, self.p + at_buses(injection), q, rows=rows, out=out)
+
+
+def steps_of(layout: Layout, p: Floats, q: Floats, existing: str = "strict") -> Steps:
+    """The steps with exactly these net injections."""
+    base = solve_state(layout.network, p, q)
+    rated = np.isfinite(layout.network.l_max).any()
+    current = base.current if rated else np.broadcast_to(0.0, p.shape)
+    extremes = Extremes(base.v, base.v, current, base.P, base.P)
+    limits, relaxed = relax(layout, extremes, existing)
+    solved = np.flatnonzero(np.isfinite(base.v[:, 0]))
+    exact = Injections(p, p, q, q)
+    return Steps(layout, p, q, exact, base, extremes, limits, solved, relaxed, existing)

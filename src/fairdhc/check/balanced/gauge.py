@@ -1,0 +1,85 @@
+"""The feeder's limits as columns, in each of which a larger number is worse."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fairdhc.check import findings as found
+from fairdhc.check.balanced.model import Model, Powers
+from fairdhc.grid.balanced.feeder import Feeder, Floats
+from fairdhc.settings import TOLERATED_LOADING, TOLERATED_PU
+
+_RELAXED_ALLOWANCE = 2e-4  # at relaxed steps: in squared voltage, and as a fraction of a flow
+
+
+class Gauge:
+    """Measures every limited quantity. The lower voltage limit's columns are negated.
+
+    Attributes:
+        columns: By quantity, its columns; a quantity without a limit has no entry.
+        bus, limit, tolerance: One value per column.
+    """
+
+    def __init__(self, feeder: Feeder, existing: str = "strict") -> None:
+        self.feeder, self._existing = feeder, existing
+        fed, everywhere = feeder.parent >= 0, np.ones(len(feeder.buses))
+        self._rating_mva = feeder.rating_pu * feeder.base_mva
+        self._buses, self.columns, limits, tolerances = {}, {}, [], []
+        start = 0
+        for quantity, where, limit in (
+            (found.HIGHEST, fed, feeder.vmax_pu),
+            (found.LOWEST, fed, -feeder.vmin_pu),
+            (found.LOADING, fed & np.isfinite(feeder.rating_pu), everywhere),
+            (found.SENT, ~fed, feeder.substation_export_limit_mw * everywhere),
+            (found.TAKEN, ~fed, feeder.substation_import_limit_mw * everywhere),
+        ):
+            buses = np.flatnonzero(where & np.isfinite(limit))
+            if not len(buses):
+                continue
+            self._buses[quantity] = buses
+            self.columns[quantity] = slice(start, start := start + len(buses))
+            limits.append(limit[buses])
+            if quantity in (found.HIGHEST, found.LOWEST):
+                tolerances.append(np.full(len(buses), found.VOLTAGE_TOLERANCE_PU))
+            else:
+                unit_mva = self._rating_mva[buses] if quantity == found.LOADING else 1.0
+                floor = found.FLOW_TOLERANCE_MVA / unit_mva
+                tolerances.append(found.FLOW_TOLERANCE * limit[buses] + floor)
+        self.bus = np.concatenate(list(self._buses.values()))
+        self.limit, self.tolerance = np.concatenate(limits), np.concatenate(tolerances)
+        flows = bool(self.columns.keys() - {found.HIGHEST, found.LOWEST})
+        self._model = Model(feeder, flows=flows)
+
+    def measure(self, demand_mva: Powers) -> Floats:
+        """The (point, column) values at a (point, bus) net demand; NaN without a power flow."""
+        voltage, sent = self._model.solve(demand_mva)
+        values = np.empty((len(voltage), len(self.bus)))
+        for quantity, buses in self._buses.items():
+            if sent is None or quantity in (found.HIGHEST, found.LOWEST):
+                value = voltage[:, buses]
+            elif quantity == found.LOADING:
+                value = np.abs(sent[:, buses]) / voltage[:, buses] / self._rating_mva[buses]
+            else:
+                value = sent[:, buses].real
+            negated = quantity in (found.LOWEST, found.TAKEN)
+            values[:, self.columns[quantity]] = -value if negated else value
+        return values
+
+    def relaxed_limits(self, demand_mva: Powers, *, banded: bool = False) -> Floats:
+        """The limits where the load alone breaks one, as the setting `existing` has it."""
+        base = self.measure(demand_mva)
+        if banded or self.feeder.shunt_mw.any() or self.feeder.shunt_mvar.any():
+            for quantity, columns in self.columns.items():
+                part = base[:, columns]
+                if quantity == found.HIGHEST:
+                    part[:] = np.sqrt(part**2 + _RELAXED_ALLOWANCE)
+                elif quantity == found.LOWEST:
+                    part[:] = -np.sqrt(part**2 - _RELAXED_ALLOWANCE)
+                else:
+                    part += _RELAXED_ALLOWANCE * np.abs(part)
+        room = np.full(len(self.limit), np.inf if self._existing == "ignore" else 0.0)
+        if self._existing == "tolerate":
+            room = TOLERATED_LOADING * self.limit
+            for quantity in self.columns.keys() & {found.HIGHEST, found.LOWEST}:
+                room[self.columns[quantity]] = TOLERATED_PU
+        return np.where(base > self.limit, base + room, self.limit)

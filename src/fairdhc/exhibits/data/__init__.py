@@ -1,0 +1,1 @@
+"""Calculations that only figures, tables and the report need."""

@@ -1,0 +1,223 @@
+"""Build and solve a circuit in OpenDSS, passing on only what describes it.
+
+A script can write files, start programs and load libraries, through commands, options and
+properties, each of which may be abbreviated. So every statement is checked and spelt out anew.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fairdhc.errors import InputError
+from fairdhc.readers.feeders.opendss import active, bases
+from fairdhc.readers.feeders.opendss.script import Statement, unquoted
+from fairdhc.readers.feeders.opendss.shapes import Shapes
+from fairdhc.readers.feeders.opendss.solver import Solver
+
+MAX_SOLVES = 100
+MAX_BUSES = 100_000
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_PASSED = _words(
+    "open close enable disable calcvoltagebases setkvbase setloadandgenkv makebuslist "
+    "reprocessbuses buildy init var"
+)
+_SKIPPED = _words(
+    "show export save plot dump help about ? summary totals visualize buscoords latlongcoords "
+    "setbusxy interpolate addbusmarker clearbusmarkers rotate fileedit voltages currents powers "
+    "seqvoltages seqcurrents seqpowers losses phaselosses cktlosses puvoltages get sample reset "
+    "closedi di_plot comparecases yearlycurves formedit panel nodelist guids uuids classes "
+    "userclasses vdiff varvalues varnames cleanup exportoverloads exportvviolations giscoords"
+)
+_OPTIONS = _words(
+    "voltagebases defaultbasefrequency basefrequency frequency loadmult genmult controlmode "
+    "maxcontroliter maxiterations algorithm loadmodel earthmodel cktmodel year %growth "
+    "allocationfactors cfactors longlinecorrection %normal"
+)
+# Snapshots use no shapes and no meters, whose properties read and write files.
+_SHAPES = _words("loadshape tshape priceshape spectrum")
+_METERS = _words("monitor energymeter sensor")
+_REFUSED = _words("usermodel shaftmodel dynadll csvfile sngfile dblfile")
+_DROPPED = _words("debugtrace userdata shaftdata dynadata")
+
+
+class Session(Solver):
+    """The building of one circuit in the engine `dss`.
+
+    Attributes:
+        rated: The reactors for which the script states a rating.
+        positive_sequence: Whether it sets CktModel=positive.
+    """
+
+    def __init__(self, dss: Any, path: Path, load_factor: float = 1.0) -> None:
+        super().__init__(dss, path, load_factor)
+        self._probe = dss.NewContext()
+        self._probe.Text.Command("new circuit.probe")
+        executive = self.dss.Executive
+        self._commands = [executive.Command(i + 1).lower() for i in range(executive.NumCommands())]
+        self._options = [executive.Option(i + 1).lower() for i in range(executive.NumOptions())]
+        self._classes = [name.lower() for name in self.dss.Basic.Classes()]
+        self._properties: dict[str, list[str]] = {}
+        self._active, self._solves, self._solving, self._levels_set = "", 0, True, False
+        self.rated: set[str] = set()
+        self.positive_sequence = False
+        self.shapes = Shapes()
+
+    def run(self, statements: Callable[[], Iterable[Statement]]) -> None:
+        """Carry out the script, scale its loads, and let its controls settle from there."""
+        self.build(statements())
+        dss = self.dss
+        hertz = {dss.Solution.Frequency(), *(source.Frequency() for source in dss.Vsources)}
+        if len(hertz) == 2 and 60 in hertz:  # OpenDSS would solve it to zero volts
+            (meant,) = hertz - {60}
+            self.script.clear()
+            self.send("clear")
+            self.send(f"set defaultbasefrequency={meant!r}")
+            self.build(statements())
+            self.note(f"Only a part of the circuit is set to {meant:g} Hz; all is read at that.")
+        for _, name in active.each(dss, "vsource"):
+            if abs(active.number(dss, "frequency") - dss.Solution.Frequency()) > 1e-3:
+                raise InputError(
+                    f"{self.path}, {name}: its frequency is not the circuit's; put "
+                    "`Set DefaultBaseFrequency` before `New Circuit`, and set no other."
+                )
+        self.send("makebuslist")
+        if dss.Circuit.NumBuses() > MAX_BUSES:
+            raise InputError(f"{self.path}: it has more than the limit of {MAX_BUSES:,} buses.")
+        for _, name in active.each(dss, "load", *active.GENERATING):
+            if all(dss.CktElement.IsOpen(1, k + 1) for k in range(dss.CktElement.NumPhases())):
+                self.send(f'edit "{name}" enabled=no')  # OpenDSS lets an open one go on injecting
+        nominal = bases.nominal_kv(dss)
+        self._set_bases(nominal, solved=False)
+        self.send(f"set maxiterations=500 maxcontroliter={self._rounds()}")
+        self._scale_loads()
+        self.converge()
+        self._set_bases(nominal, solved=True)
+
+    def build(self, statements: Iterable[Statement], *, solving: bool = True) -> None:
+        """Carry out the script."""
+        self._solves, self._solving = 0, solving
+        for statement in statements:
+            self._statement(statement)
+        if not self.dss.Basic.NumCircuits():
+            raise InputError(
+                f"{self.path}: it defines no circuit; name the file with `New Circuit`."
+            )
+
+    def _statement(self, statement: Statement) -> None:
+        place, pairs, _ = statement
+        (name, word), rest = pairs[0], pairs[1:]
+        if name:  # class.element.property=value
+            target, _, key = name.rpartition(".")
+            self._edit("edit", target or self._active, [(key, word), *rest], statement)
+            return
+        command = _spelt(word.lower(), self._commands) or word.lower()
+        if command in ("new", "edit", "batchedit", "select"):
+            self._edit(command, unquoted(rest[0][1]) if rest else "", rest[1:], statement)
+        elif command in ("more", "m", "~"):
+            self._edit("edit", self._active, rest, statement)
+        elif command in ("set", "solve"):
+            self._set(rest, place)
+            if command == "solve" and self._solving:
+                self._solves += 1
+                if self._solves > MAX_SOLVES:
+                    raise InputError(f"{place}: more than the limit of {MAX_SOLVES} solves.")
+                self.send("makebuslist", place)
+                self._solve(place)
+        elif command in ("clear", "clearall"):
+            self.send("clear", place)
+            self.shapes, self._levels_set = Shapes(), False
+        elif command == "calcvoltagebases" and not self._levels_set:
+            self.send("makebuslist", place)  # OpenDSS would choose among American levels
+        elif command in _PASSED:
+            if command == "setloadandgenkv":
+                self.send("makebuslist", place)
+                self._set_bases(bases.nominal_kv(self.dss), solved=False)
+            self.send(" ".join([command, *(f"{k}={v}" if k else v for k, v in rest)]), place)
+        elif command not in _SKIPPED:
+            raise InputError(
+                f"{place}: the command {word[:40]!r} is unknown or is not run here. Remove it, or "
+                "name the files that OpenDSS's `Save Circuit` writes."
+            )
+
+    def _set(self, pairs: list[tuple[str, str]], place: str) -> None:
+        for name, value in pairs:
+            option = _spelt(name, self._options)
+            if not option:
+                raise InputError(f"{place}: {(name or value)[:40]!r} is not an option's name.")
+            if option in _OPTIONS and value:
+                self.send(f"set {option}={_inline(value, place)}", place)
+                self._levels_set |= option == "voltagebases"
+                if option == "cktmodel":
+                    self.positive_sequence = unquoted(value).lower().startswith("p")
+            elif option in ("object", "element"):
+                self._active = unquoted(value)
+            elif option == "mode" and not unquoted(value).lower().startswith("s"):
+                self.note(f"Mode {value} is not run: the feeder is read as a snapshot.")
+
+    def _edit(self, command: str, target: str, pairs: list[tuple[str, str]], at: Statement) -> None:
+        place = at.place
+        kind, dot, element = target.partition(".")
+        if not dot:
+            kind, element = self._active.partition(".")[0], target
+        kind = kind.lower()
+        if kind not in (*self._classes, "circuit") or not element or '"' in element:
+            raise InputError(f"{place}: {target[:60]!r} is not an element such as Line.L1.")
+        self._active = "vsource.source" if kind == "circuit" else f"{kind}.{element}"
+        if kind in _METERS or command == "select":
+            return
+        names = self._names("vsource" if kind == "circuit" else kind)
+        words, settings, peaks, position = [], [], {}, -1
+        for name, value in pairs:
+            if name and (key := _spelt(name, names)):
+                position = names.index(key)
+            elif name or (position := position + 1) >= len(names):
+                raise InputError(f"{place}: a {kind} has no property {(name or value)[:40]!r}.")
+            key = names[position]
+            if kind == "loadshape" and value:
+                settings.append((key, value, at))
+            elif key in active.SHAPE_KEYS and kind in ("load", "generator"):
+                shape = unquoted(value).lower()
+                if (peak := self.shapes.peak(shape)) is not None:
+                    peaks[shape] = peak
+            if kind in _SHAPES or key in _DROPPED or not value:
+                continue
+            if key == "normamps" and kind == "reactor":
+                self.rated.add(self._active.lower())
+            if key in _REFUSED:
+                raise InputError(f"{place}: {key} names a library or data file, which is not read.")
+            words.append(f"{key}={_inline(value, place)}")
+        if kind == "loadshape":
+            self.shapes.edit(command, element, settings)
+        for shape, peak in peaks.items():  # a shape in kW sets the power of those who take it
+            stated = f"useactual=yes pmax={peak.real!r} qmax={peak.imag!r}"
+            self.send(f'edit "loadshape.{shape}" {stated}', place)
+        if words or command == "new":
+            self.send(" ".join([command, f'"{kind}.{element}"', *words]), place)
+        for shape in peaks:
+            self.send(f'edit "loadshape.{shape}" useactual=no', place)
+
+    def _names(self, kind: str) -> list[str]:
+        """A class's properties, in the order that settles abbreviations and unnamed values."""
+        if kind not in self._properties:
+            with suppress(self._error):  # a control complains that it has nothing to control
+                self._probe.Text.Command(f"new {kind}.probe")
+            self._properties[kind] = [n.lower() for n in self._probe.Element.AllPropertyNames()]
+        return self._properties[kind]
+
+
+def _spelt(word: str, names: Sequence[str]) -> str:
+    """The name that `word` is, or else the first that it begins; "" if there is none."""
+    return word if word in names else next((n for n in names if word and n.startswith(word)), "")
+
+
+def _inline(value: str, place: str) -> str:
+    if re.search(r"file\s*=", value, re.IGNORECASE):
+        raise InputError(f"{place}: values from another file are not read; write them in place.")
+    return value

@@ -1,0 +1,92 @@
+"""Feeders from pandapower JSON: `file` → `case` → either model."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairdhc.errors import InputError
+from fairdhc.grid import Feeder, PhaseFeeder, build_feeder
+from fairdhc.readers.feeders.extras import library
+from fairdhc.readers.feeders.from_balanced import REDUCED, has_loop
+from fairdhc.readers.feeders.pandapower_json.case import case_of, check_shifts, coupled
+from fairdhc.readers.feeders.pandapower_json.elements import (
+    check_elements,
+    fix_powers,
+    is_unbalanced,
+)
+from fairdhc.readers.feeders.pandapower_json.file import (
+    controllers,
+    coordinates,
+    network,
+    read_entries,
+)
+from fairdhc.readers.feeders.pandapower_json.phases import script_of_net
+from fairdhc.readers.feeders.pandapower_json.transformers import TAP_CONTROLS
+
+
+def read(path: Path) -> Feeder:
+    """Read a file written by `pandapower.to_json`."""
+    path = Path(path)
+    entries = read_entries(path)
+    with _opened(entries, path) as (pp, net, notes):
+        if controllers(entries, path):
+            notes.insert(0, "Controllers are not run: taps and set points stay as saved.")
+        notes += fix_powers(pp, net, path)
+        case = case_of(pp, net, path, notes)
+        check_shifts(case, path)
+        buses, branches = coupled(case, path)
+        feeder = build_feeder(buses, branches, base_mva=net.sn_mva, name=path.name, warnings=notes)
+        if is_unbalanced(net):
+            return replace(feeder, reduced=True, warnings=(REDUCED, *feeder.warnings))
+        return feeder
+
+
+def read_phases(path: Path, *, load_factor: float = 1.0) -> PhaseFeeder:
+    """The same file on three phases."""
+    path = Path(path)
+    entries = read_entries(path)
+    with _opened(entries, path) as (pp, net, notes):
+        controls, places = controllers(entries, path), coordinates(entries)
+        script = script_of_net(pp, net, path, notes, controls, places, load_factor)
+    return script.feeder(load_factor)
+
+
+def needs_phases(path: Path) -> bool:
+    """Whether the network is unbalanced, or has a loop or a tap controller."""
+    path = Path(path)
+    entries = read_entries(path)
+    if any(control.kind in TAP_CONTROLS for control in controllers(entries, path)):
+        return True
+    with _opened(entries, path) as (pp, net, notes):
+        if is_unbalanced(net):
+            return True
+        fix_powers(pp, net, path)
+        return has_loop(*coupled(case_of(pp, net, path, notes), path))
+
+
+@contextmanager
+def _opened(entries: dict[str, Any], path: Path) -> Iterator[tuple[Any, Any, list[str]]]:
+    """pandapower, kept quiet; the network; and the warnings so far."""
+    log = logging.getLogger("pandapower")
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        pp = library("pandapower", "pandapower", path)
+        level = log.level
+        log.setLevel(logging.CRITICAL)
+        try:
+            net, notes = network(pp, entries, path)
+            check_elements(net, path)
+            yield pp, net, notes
+        except InputError:
+            raise
+        except Exception as error:  # pandapower reports faulty tables with every kind of exception
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+            raise InputError(f"{path}: pandapower cannot use this network ({cause}).") from None
+        finally:
+            log.setLevel(level)

@@ -1,0 +1,200 @@
+"""From a table to a series with known times and units."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.errors import InputError
+from fairdhc.readers.cells import read_cells
+from fairdhc.readers.series.intervals import likely_clock
+from fairdhc.readers.series.meters import add_up, net_of_export, pair_reactive, rows_by_meter
+from fairdhc.readers.series.readings import Readings, to_readings
+from fairdhc.readers.series.scan import WIDE_COLUMNS, scan
+from fairdhc.readers.series.source import SeriesSource
+from fairdhc.readers.series.table import Table, find_table, listing
+from fairdhc.readers.series.time_columns import time_columns
+from fairdhc.readers.series.value_columns import ValueColumn, find_layout, is_nrel, is_pvgis
+from fairdhc.readers.text import MAX_VALUES
+from fairdhc.series.timeseries import TimeSeries
+from fairdhc.series.zones import zone_name
+
+OWN_CLOCK = "own"
+"""In place of the feeder's zone: read times without a zone on whichever clock fits them."""
+PLAUSIBLE_MOER_G_PER_KWH = (10, 2000)
+PLAUSIBLE_DEMAND_MW = 300
+
+
+def read_series(
+    source: SeriesSource, kind: str, *, time_zone: str = "", apart: bool = False
+) -> TimeSeries:
+    """Read a series of "demand", "solar" or "moer", in MW, per unit or g/kWh.
+
+    `time_zone` is the feeder's. It applies if neither the file nor `source` states a zone.
+    With `apart`, solar may have several columns or meters, and they are not added up.
+
+    Raises:
+        InputError: If the file cannot be read, or can be read in more than one way.
+    """
+    return read_with_clock(source, kind, zone_name(time_zone) if time_zone else "", apart)[0]
+
+
+def read_with_clock(
+    source: SeriesSource, kind: str, fallback: str, apart: bool = False
+) -> tuple[TimeSeries, str, str]:
+    """Return the series, the zone that stood in for `OWN_CLOCK` if one did, and its `stamp`."""
+    cells = read_cells(source.file, encoding=source.encoding, sheet=source.sheet, bare_floats=True)
+    table = find_table(cells)
+    times = time_columns(table, source)
+    layout = find_layout(table, source, kind, times, apart)
+    rows = scan(table, times, layout, source.decimal)
+
+    def fail(among: NDArray[np.intp], index: int, cause: str) -> InputError:
+        return cells.error(int(rows.numbers[among[index]]), cause)
+
+    codes = rows.times.codes
+    firsts = np.unique(codes, return_index=True)[1]
+    american = is_nrel(table) and "/" in table.sample[0][0]
+    date_order = source.date_order or ("mdy" if american else "")
+    stamps = times.stamps(list(rows.times.distinct), date_order, partial(fail, firsts))
+    groups = rows_by_meter(rows, source)
+    stamp = "end" if times.is_end or stamps.ends_at_24 else "middle" if is_pvgis(table) else "start"
+    stamp = "start" if source.cumulative else source.stamp or stamp
+    stated = zone_name(source.time_zone) if source.time_zone else times.zone
+    stated = stated or ("UTC" if is_pvgis(table) else "")
+    zone, own_clock, notes = stated or fallback, "", layout.notes
+    if stamps.inferred_order:
+        notes.append(
+            f"its dates are read as {stamps.inferred_order}, the only order that makes its days "
+            "consecutive; `date_order` overrules that."
+        )
+    if not stated and stamps.dated and stamps.offset is None:
+        if fallback == OWN_CLOCK:
+            most = max(groups.values(), key=len)
+            zone = own_clock = likely_clock(stamps.take(codes[most]), stamp, partial(fail, most))
+        elif times.abbreviation or not fallback:
+            said = f"only {times.abbreviation}, not a" if times.abbreviation else "no"
+            raise InputError(
+                f"{cells.name}: its times state {said} time zone. Set its `time_zone`, for example "
+                "to America/New_York, or to UTC-05:00 for standard time all year."
+            )
+    if len(groups) > 1 and (lone := [name for name in groups if len(groups[name]) == 1]):
+        raise fail(
+            groups[lone[0]], 0, f"no other row has the meter {lone[0][:40]!r}. Is it misspelt?"
+        )
+    meters = {
+        name: to_readings(
+            stamps.take(codes[group]),
+            rows.values[group] if name else rows.values,
+            layout.values,
+            zone=zone,
+            stamp=stamp,
+            cumulative=source.cumulative,
+            fail=partial(fail, group),
+        )
+        for name, group in groups.items()
+    }
+    names, reactive_of = _names(cells.name, layout.values, list(meters))
+    readings = _side_by_side(cells.name, meters)
+    if (empty := np.isnan(readings.values).all(axis=0)).any():
+        raise InputError(
+            f"{cells.name}: {names[empty.argmax()]!r} has no values. Name what to use in "
+            f"`{'columns' if '' in meters else 'meters'}`."
+        )
+    if readings.duplicates:
+        notes.append(f"{readings.duplicates:,} duplicate rows are ignored.")
+    label = source.label or _label(table) or Path(source.file).name
+    series = TimeSeries(
+        name=cells.name,
+        label=label,
+        start=readings.start,
+        end=readings.end,
+        values=readings.values,
+        columns=names,
+        reactive_of=reactive_of,
+        unit=layout.values[0].unit.base,
+        step_minutes=readings.step_minutes,
+        time_zone=stated,
+        dated=stamps.dated,
+        match=source.match,
+        warnings=tuple(f"{label}: {note}" for note in notes),
+    )
+    return _finish(series, source, kind, apart), own_clock, stamp
+
+
+def _names(
+    file: str, columns: list[ValueColumn], meters: list[str]
+) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    """Return the names of the series' columns, and the partners of the reactive ones."""
+    active = [column.name for column in columns if column.unit.base != "Mvar"]
+    reactive = [column.name for column in columns[len(active) :]]
+    pairs = pair_reactive(file, active, reactive)
+    if meters == [""]:
+        return (*active, *reactive), pairs
+    if len(active) > 1:
+        raise InputError(
+            f"{file}: a meter has one value. Name one of {listing(active)} in `columns`."
+        )
+    return tuple(meters * len(columns)), tuple(range(len(meters) * len(reactive)))
+
+
+def _side_by_side(file: str, meters: dict[str, Readings]) -> Readings:
+    """Give each meter its own column, on the intervals that any of them has."""
+    each = list(meters.values())
+    first, width = each[0], each[0].values.shape[1]
+    if len(each) == 1:
+        return first
+    start, index = np.unique(np.concatenate([r.start for r in each]), return_index=True)
+    end = np.concatenate([r.end for r in each])[index]
+    overlap = (end[:-1] - start[1:]) / np.timedelta64(1, "m") > 0.25 * first.step_minutes
+    if overlap.any() or len({r.step_minutes for r in each}) > 1:
+        raise InputError(
+            f"{file}: its meters are not read at the same times. Resample them to one interval, "
+            "or choose some in `meters`."
+        )
+    if len(start) * len(each) * width > MAX_VALUES:
+        raise InputError(
+            f"{file}: its times and meters make over {MAX_VALUES:,} values, the limit."
+        )
+    dtype = np.float32 if len(each) > WIDE_COLUMNS else np.float64
+    values = np.full((len(start), len(each) * width), np.nan, dtype=dtype)
+    for place, readings in enumerate(each):
+        values[np.searchsorted(start, readings.start), place :: len(each)] = readings.values
+    duplicates = sum(r.duplicates for r in each)
+    return replace(first, start=start, end=end, values=values, duplicates=duplicates)
+
+
+def _finish(series: TimeSeries, source: SeriesSource, kind: str, apart: bool) -> TimeSeries:
+    """Combine columns as the kind of series asks, and check its magnitude."""
+    notes = []
+    if kind == "demand":
+        series = add_up(series, source.buses) if source.buses else net_of_export(series)
+    elif apart:
+        series = add_up(series, source.buses) if source.buses else series
+    elif kind == "solar" and len(series.columns) > 1:
+        notes.append(f"{listing(series.columns)} are added up; `meters` chooses among them.")
+        series = add_up(series, dict.fromkeys(series.columns, "total"))
+    elif len(series.columns) > 1:
+        raise InputError(f"{series.name}: name one of {listing(series.columns)} in `meters`.")
+    if np.isnan(series.values).all(axis=0).any():
+        raise InputError(f"{series.name}: the columns to add up have no time in common.")
+    mean = sum(float(np.nanmean(c)) for c in series.values.T[: len(series.active_columns)])
+    low, high = PLAUSIBLE_MOER_G_PER_KWH
+    if kind == "moer" and not low <= mean <= high:
+        notes.append(
+            f"it averages {mean:.4g} g/kWh, and grids lie near 200 to 1,000. Check its `unit`."
+        )
+    if kind == "demand" and series.unit == "MW" and mean > PLAUSIBLE_DEMAND_MW:
+        notes.append(
+            f"it averages {mean:,.0f} MW, far more than a feeder carries. Are kW taken for MW? "
+            "`unit` overrules the file."
+        )
+    return replace(series, warnings=(*series.warnings, *(f"{series.label}: {n}" for n in notes)))
+
+
+def _label(table: Table) -> str:
+    matches = (re.match(r"(?i)#\s*label:\s*(.+)", title) for title in table.titles)
+    return next((match[1] for match in matches if match), "")

@@ -1,0 +1,106 @@
+"""From one meter's rows, as the file has them, to mean values over ordered intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.readers.series.intervals import check_one_resolution, find_intervals
+from fairdhc.readers.series.scan import Values
+from fairdhc.readers.series.stamps import Fail, Stamps
+from fairdhc.readers.series.value_columns import ValueColumn
+from fairdhc.series.zones import Times
+
+_COUNTER_SPAN = np.timedelta64(36, "h")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Readings:
+    """Values as (row, column) in their base units, and how many duplicate rows were dropped."""
+
+    start: Times
+    end: Times
+    values: Values
+    step_minutes: float
+    duplicates: int
+
+
+def to_readings(
+    stamps: Stamps,
+    values: Values,
+    columns: list[ValueColumn],
+    *,
+    zone: str,
+    stamp: str,
+    cumulative: bool | None,
+    fail: Fail,
+) -> Readings:
+    """Order the rows, drop duplicates and convert units. `values` may be overwritten."""
+    start, end, step_minutes = find_intervals(stamps, zone, stamp, fail)
+    rows = _ordered_rows(start, values, zone, fail)
+    duplicates = int((~np.isnat(start)).sum()) - len(rows)
+    start, end = start[rows], end[rows]
+    if not np.array_equal(rows, np.arange(len(values))):
+        values = values[rows]
+    if cumulative:
+        if len(rows) < 2 or not all(column.unit.energy for column in columns):
+            raise fail(0, "`cumulative` needs two or more readings of energy, such as kWh.")
+        start, end, values = _differences(start, values, step_minutes)
+    elif any(column.unit.energy for column in columns):
+        check_one_resolution(start, step_minutes, lambda index, cause: fail(rows[index], cause))
+    hours = (end - start) / np.timedelta64(1, "h")
+    may_count = cumulative is None and step_minutes < 1440 and end[-1] - start[0] > _COUNTER_SPAN
+    for index, column in enumerate(columns):
+        if may_count and column.unit.energy and _counts_up(values[:, index], start):
+            raise fail(
+                0,
+                f"{column.name!r} keeps rising, like a meter's running total. Set `cumulative` "
+                "to true if it is one, or to false if it is the energy of each interval.",
+            )
+        values[:, index] *= column.unit.factor / (hours if column.unit.energy else 1)
+    return Readings(
+        start=start, end=end, values=values, step_minutes=step_minutes, duplicates=duplicates
+    )
+
+
+def _counts_up(column: Values, start: Times) -> bool:
+    """Whether a column often rises and falls no more than once a day, as a daily total does."""
+    change = np.diff(column[~np.isnan(column)])
+    days = (start[-1] - start[0]) / np.timedelta64(1, "D")
+    rises = change[change > 0]
+    # Equal rises are a made-up ramp and no meter's.
+    uneven = len(rises) > 6 * days and rises.max() > 1.01 * rises.min()
+    return bool(uneven and (change < 0).sum() <= days + 1)
+
+
+def _differences(times: Times, totals: Values, step_minutes: float) -> tuple[Times, Times, Values]:
+    """Return the energy between readings; unknown where the total is reset or rows are absent."""
+    energy = np.diff(totals, axis=0)
+    energy[energy < 0] = np.nan
+    energy[np.diff(times) / np.timedelta64(1, "m") > 1.5 * step_minutes] = np.nan
+    return times[:-1], times[1:], energy
+
+
+def _ordered_rows(start: Times, values: Values, zone: str, fail: Fail) -> NDArray[np.intp]:
+    """Return the rows in order of time, with each time once."""
+    skipped = np.flatnonzero(np.isnat(start))
+    if len(used := skipped[~np.isnan(values[skipped]).all(axis=1)]):
+        raise fail(
+            used[0],
+            f"the clocks of {zone} skip this time. If the file ignores daylight saving, set its "
+            "`time_zone` to a fixed offset such as UTC-05:00; if not, remove the row.",
+        )
+    rows = np.argsort(start, kind="stable")[: len(start) - len(skipped)]
+    if len(rows) == 0:
+        raise fail(0, "no row has a value.")
+    repeats = np.flatnonzero(np.diff(start[rows]).astype(int) == 0) + 1
+    earlier, later = values[rows[repeats - 1]], values[rows[repeats]]
+    differs = ((earlier != later) & ~(np.isnan(earlier) & np.isnan(later))).any(axis=1)
+    if differs.any():
+        raise fail(
+            rows[repeats[differs.argmax()]],
+            "an earlier row has the same time and other values. If the clock changes here, set "
+            "`time_zone` to the place's name; if there are several meters, set `meter_column`; "
+            "if the time of day has a column of its own, add it to `time_columns`.",
+        )
+    return np.delete(rows, repeats)

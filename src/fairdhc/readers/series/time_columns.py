@@ -1,0 +1,137 @@
+"""Which columns of a table hold the times, and how their cells become stamps."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from fairdhc.errors import InputError
+from fairdhc.readers.series.source import SeriesSource
+from fairdhc.readers.series.stamps import (
+    Fail,
+    Stamps,
+    looks_like_time,
+    parse_stamps,
+    stamps_from_parts,
+)
+from fairdhc.readers.series.table import Table, listing
+from fairdhc.series.zones import find_zone
+
+PARTS = ("year", "month", "day", "hour", "minute")
+
+_END = re.compile(r"(?i)(?<![a-z])(end(ing|e|time|date)?|he|to|until|bis)(?![a-z])|[a-z](?-i:End)")
+_HOUR = re.compile(r"(?:hour|hr|stunde)[ _-]?(?:of[ _]day|end(?:ing)?|beginning|start(?:ing)?)?|he")
+_NAMED = re.compile(r"(?i)time|date|datum|zeit|epoch|^ts$")
+_ZONE = re.compile(r"(?i)[a-z]+/[\w/+-]+|(?<![a-z])(?:utc|gmt)(?: ?[+\u2212-][\d:]+)?")
+_ABBREVIATION = re.compile(r"(?<![A-Za-z])(?:[ECMP][SD]T|[CEW]ES?T|MES?Z|BST|AE[SD]T|LST)\b")
+_RANGE = re.compile(r"(.*?\d:\d\d(?: ?[APap][Mm])?) ?(?:[-\u2013]|to) ?(\d\d?:\d\d.{0,3})")
+_COUNT = re.compile(r"\d{5}(?:[.,]\d+)?|\d{6,17}e-1?\d|\d{8}|1\d{9}(?:\d{3}|\.\d+)?", re.ASCII)
+_WHOLE = re.compile(r"(\d\d?)(?:[.,]0*)?", re.ASCII)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeColumns:
+    """The columns that make up a row's time.
+
+    Attributes:
+        parts: Which of `PARTS` each column is; empty if the first column holds a date.
+        zone: The zone that their headers or the titles name, if any.
+        abbreviation: A name such as EST in their headers, which does not settle the zone.
+        is_end: Whether their headers say that the times end intervals.
+    """
+
+    indices: tuple[int, ...]
+    parts: tuple[str, ...] = ()
+    zone: str = ""
+    abbreviation: str = ""
+    is_end: bool = False
+
+    def stamps(self, cells: list[tuple[str, ...]], date_order: str, fail: Fail) -> Stamps:
+        """Parse these columns' cells, given for each row."""
+        if self.parts:
+            columns = map(list, zip(*cells, strict=True))
+            return stamps_from_parts(dict(zip(self.parts, columns, strict=True)), fail)
+        texts = [_join(*row) for row in cells]
+        # 00:00-00:15 is a range, and 00:00-05:00 a time with its offset, which rarely changes.
+        ends = {found[2] for text in texts[:200] if (found := _RANGE.fullmatch(text))}
+        if len(ends) > 2:
+            texts = [found[1] if (found := _RANGE.fullmatch(text)) else text for text in texts]
+        return parse_stamps(texts, date_order, fail)
+
+
+def time_columns(table: Table, source: SeriesSource) -> TimeColumns:
+    """Find a column of times, a date with a time or an hour, or month, day and hour columns."""
+    bare = [re.sub(r"\s*[(\[].*", "", name) for name in table.header]
+    lower = [name.lower() for name in bare]
+    parts: tuple[str, ...] = ()
+    if source.time_columns:
+        indices = [table.find(name, "time_columns", bare) for name in source.time_columns]
+    elif not (indices := _date_and_time(table, lower)):
+        if "month" not in lower:
+            raise InputError(
+                f"{table.cells.name}: none of its columns {listing(table.header)} holds dates "
+                "such as 2024-06-01 13:05. Name the column in `time_columns`."
+            )
+        lower = ["hour" if _HOUR.fullmatch(name) else name for name in lower]
+        parts = tuple(part for part in PARTS if part in lower)
+        indices = [lower.index(part) for part in parts]
+    headers = " ".join(table.header[i] for i in indices)
+    remarks = " ".join([headers, *(t for t in table.titles if re.search("(?i)time ?zone", t))])
+    abbreviation = _ABBREVIATION.search(remarks)
+    # Titles such as "(GMT-05:00) Eastern Time" name a clock with daylight saving by its offset.
+    words = _ZONE.findall(headers)
+    words += [word for word in _ZONE.findall(remarks) if not re.search(r"\d", word)]
+    return TimeColumns(
+        indices=tuple(indices),
+        parts=parts,
+        zone=next(filter(None, map(find_zone, words)), ""),
+        abbreviation=abbreviation[0] if abbreviation else "",
+        is_end=bool(_END.search(headers)) and not re.search("(?i)from|start|von", headers),
+    )
+
+
+def _date_and_time(table: Table, lower: list[str]) -> list[int]:
+    first = table.sample[0]
+    timely = [
+        i
+        for i, cell in enumerate(first[: len(lower)])
+        if (looks_like_time(cell) and not cell.isalpha())
+        or (_NAMED.search(lower[i]) and _COUNT.fullmatch(cell))
+    ]
+    timely.sort(key=lambda i: bool(_END.search(table.header[i])))
+    clocks = [i for i in timely if re.match(r"\d\d?:\d\d", first[i])]
+    dates = [i for i in timely if i not in clocks]
+    for index in dates:
+        cells = {row[index].removesuffix(" 00:00:00") for row in table.sample}
+        if any(":" in cell for cell in cells) and (index == dates[0] or not clocks):
+            return [index]
+    if not dates or clocks:
+        return dates[:1] + clocks[:1] if dates else []
+    hours = [i for i, name in enumerate(lower) if _HOUR.fullmatch(name)][:1]
+    minutes = [i for i, name in enumerate(lower) if hours and name in ("minute", "min")][:1]
+    return dates[:1] + hours + minutes
+
+
+def _join(date: str, clock: str | None = None, minute: str = "0") -> str:
+    """Join a date to a time of day or to a whole hour. Workbooks give their dates a midnight."""
+    if len(date) != 8 or not date.isdigit():
+        date = _spell_count(date) if _COUNT.fullmatch(date) else date
+    if clock is None:
+        return date
+    if (hours := _WHOLE.fullmatch(clock)) and (minutes := _WHOLE.fullmatch(minute)):
+        clock = f"{hours[1]}:{int(minutes[1]):02d}"
+    elif minute != "0":
+        clock = f"{clock} {minute}"
+    elif clock in ("1 day, 0:00:00", "1900-01-01 00:00:00"):
+        clock = "24:00"
+    return f"{date.removesuffix(' 00:00:00')} {clock}"
+
+
+def _spell_count(cell: str) -> str:
+    """Spell out a spreadsheet's count of days, or Unix seconds or milliseconds."""
+    count = float(cell.replace(",", "."))
+    if count > 1e13:
+        return cell
+    if count < 1e5:
+        return str(datetime(1899, 12, 30) + timedelta(minutes=round(1440 * count)))
+    seconds = round(count / 1000 if count > 1e11 else count)
+    return f"{datetime(1970, 1, 1) + timedelta(seconds=seconds)}Z"

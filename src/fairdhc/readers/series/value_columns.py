@@ -1,0 +1,209 @@
+"""Which columns of a table hold the values, their units, and the meters' names."""
+
+import re
+from dataclasses import dataclass, replace
+
+from fairdhc.errors import InputError
+from fairdhc.readers.numbers import is_missing, is_number
+from fairdhc.readers.series.source import SeriesSource
+from fairdhc.readers.series.stamps import looks_like_time
+from fairdhc.readers.series.table import Table, listing
+from fairdhc.readers.series.time_columns import PARTS, TimeColumns
+from fairdhc.readers.units import Unit, parse_unit, split_unit
+
+BASE_UNITS = {"demand": ("MW", "pu"), "solar": ("MW", "pu"), "moer": ("g/kWh",)}
+_EXAMPLES = {"demand": "kW, kWh or pu", "solar": "W, kWh or pu", "moer": "g/kWh or lb/MWh"}
+_METER = re.compile(
+    r"(?:meter|bus|node|site|device|inverter|channel|customer|account|serial|region|mpan|nmi|"
+    r"z[äa]hler)?[ _-]?(?:id|name|number|no\.?|nr\.?|#)?"
+)
+_UNRELATED = re.compile(
+    r"(?:total )?costs?|price|notes?|comments?|quality|status|flags?|estimated|weather|version|"
+    r"temp(?:erature)?|index|#|row|pf|power[ _]factor|voltage|frequency|duration|weekday|"
+    + "|".join(PARTS)
+)
+_KINDS = {
+    "solar": re.compile(r"(?<![a-z])(?:pv|ac)(?![a-z])|solar|inverter|yield|ertrag|production"),
+    "demand": re.compile(r"demand|load|usage|consumption|meter|feeder|bus|verbrauch"),
+}
+
+
+@dataclass(frozen=True)
+class ValueColumn:
+    """A column of values; `name` is its header without the unit."""
+
+    index: int
+    name: str
+    unit: Unit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """What a table's columns other than its times hold.
+
+    Attributes:
+        values: The columns to read, with any of reactive power last.
+        meters: The columns that may name each row's meter, the likeliest first.
+        unit_column: The column that states each row's unit, if the values rely on one.
+        notes: What the user should know about the choice.
+    """
+
+    values: list[ValueColumn]
+    meters: list[int]
+    unit_column: int | None
+    notes: list[str]
+
+
+def is_pvgis(table: Table) -> bool:
+    """Whether the table is PVGIS's hourly output, whose `P` is in W and whose times are UTC."""
+    names = {name.lower() for name in table.header}
+    compact = any(re.fullmatch(r"\d{8}:\d{4}", cell) for cell in table.sample[0])
+    return "p" in names and bool(compact or names & {"h_sun", "g(i)"})
+
+
+def is_nrel(table: Table) -> bool:
+    """Whether the table is one of NREL's solar integration files, whose dates are American."""
+    return [name.lower() for name in table.header] == ["localtime", "power(mw)"]
+
+
+def guess_kind(table: Table, source: SeriesSource) -> str | None:
+    """Return the kind of series that the headers and titles point to, or None."""
+    units = [parse_unit(source.unit), *(split_unit(name)[1] for name in table.header)]
+    words = " ".join(table.header).lower()
+    if any(unit and unit.base == "g/kWh" for unit in units) or re.search("moer|point_time", words):
+        return "moer"
+    if is_pvgis(table) or is_nrel(table):
+        return "solar"
+    for text in (words, " ".join(table.titles).lower()):
+        if len(kinds := [kind for kind, hint in _KINDS.items() if hint.search(text)]) == 1:
+            return kinds[0]
+    return None
+
+
+def find_layout(
+    table: Table, source: SeriesSource, kind: str, times: TimeColumns, apart: bool = False
+) -> Layout:
+    """Choose the columns that were asked for, or else all that can hold this kind of series."""
+    file, bases = table.cells.name, BASE_UNITS[kind]
+    stated = parse_unit(source.unit)
+    if source.unit and (stated is None or stated.base not in bases):
+        raise InputError(
+            f"{file}: `unit` {source.unit!r} is not a unit of {kind}, such as {_EXAMPLES[kind]}."
+        )
+    names, units = map(list, zip(*map(split_unit, table.header), strict=True))
+    notes = [] if stated else _add_known_units(table, units)
+    free = [i for i, name in enumerate(table.header) if name and i not in times.indices]
+    unit_column = next((i for i in free if _states_units(table, i)), None)
+    meters = _meter_columns(table, source, [i for i in free if i != unit_column], names)
+    if source.columns:
+        chosen = [table.find(name, "columns", names) for name in source.columns]
+    else:
+        numeric = [i for i in free if i not in meters and _is_numeric(table, i)]
+        chosen = _likely(numeric, names, units, kind)
+        left = [table.header[i] for i in numeric if i not in chosen and _filled(table, i)]
+        if left and not is_pvgis(table):
+            notes.append(f"these columns are not used: {listing(left)}; `columns` overrules that.")
+    reactive = [i for i in chosen if kind == "demand" and _base(units[i]) == "Mvar"]
+    active = [i for i in chosen if i not in reactive]
+    if not active:
+        raise InputError(f"{file}: none of its columns {listing(table.header)} holds {kind}.")
+    if kind != "demand" and len(active) > 1 and not apart:
+        choice = listing([table.header[i] for i in active])
+        each = " For a profile at each node, set `solar_columns`." if kind == "solar" else ""
+        raise InputError(f"{file}: {kind} is one column. Name one of {choice} in `columns`.{each}")
+    shared = _title_unit(table) if unit_column is None else parse_unit(table.sample[0][unit_column])
+    columns = []
+    for index in active:
+        unit = stated or units[index] or shared
+        if unit is None or unit.base not in bases:
+            raise InputError(
+                f"{file}: the header {table.header[index]!r} states no unit of {kind}. Set `unit` "
+                f"(such as {_EXAMPLES[kind]}), or name other columns in `columns`."
+            )
+        columns.append(ValueColumn(index, names[index], unit))
+    if len({column.unit.base for column in columns}) > 1 or (
+        reactive and columns[0].unit.base == "pu"
+    ):
+        raise InputError(f"{file}: it mixes power and per-unit columns. Choose some in `columns`.")
+    if len({column.unit.energy for column in columns}) > 1:
+        raise InputError(f"{file}: it mixes power and energy columns. Choose some in `columns`.")
+    for index in reactive:
+        unit = units[index] or Unit("Mvar")
+        if stated and units[active[0]] not in (None, stated):
+            # Headers that are wrong about the active power are as wrong about the reactive.
+            unit = replace(stated, base="Mvar")
+        columns.append(ValueColumn(index, names[index], unit))
+    return Layout(
+        values=columns,
+        meters=[i for i in meters if i not in chosen],
+        unit_column=None if all(units[i] for i in active) else unit_column,
+        notes=notes,
+    )
+
+
+def _base(unit: Unit | None) -> str:
+    return unit.base if unit else ""
+
+
+def _likely(numeric: list[int], names: list[str], units: list[Unit | None], kind: str) -> list[int]:
+    """Narrow the columns of numbers down, by rules that each leave at least one."""
+    wanted = ("", *BASE_UNITS[kind], *(["Mvar"] if kind == "demand" else []))
+    chosen = [i for i in numeric if _base(units[i]) in wanted] or numeric
+    chosen = [i for i in chosen if not _UNRELATED.fullmatch(names[i].lower())] or chosen
+    if kind == "demand":
+        parts = [i for i in chosen if names[i].lower() not in ("total", "sum")]
+        return parts if sum(_base(units[i]) != "Mvar" for i in parts) > 1 else chosen
+    chosen = [i for i in chosen if units[i]] or chosen
+    chosen = [i for i in chosen if _base(units[i]) != "pu"] or chosen
+    return [i for i in chosen if not re.search(r"(?i)(?<![a-z])p?dc(?![a-z])", names[i])] or chosen
+
+
+def _add_known_units(table: Table, units: list[Unit | None]) -> list[str]:
+    """Fill in the units that the makers of well-known files leave out of their headers."""
+    lower = [name.lower().replace(" ", "_") for name in table.header]
+    if is_pvgis(table):
+        units[lower.index("p")] = parse_unit("W")
+    elif "point_time" in lower and "value" in lower:
+        units[lower.index("value")] = parse_unit("lb/MWh")
+        return ["it is laid out as WattTime's, so it is read in lb/MWh; `unit` overrules that."]
+    return []
+
+
+def _title_unit(table: Table) -> Unit | None:
+    found = (re.fullmatch(r"(?i)#? ?(?:units?|uom|einheit)[:,= ]+(.+)", t) for t in table.titles)
+    return next((parse_unit(match[1]) for match in found if match), None)
+
+
+def _filled(table: Table, index: int) -> list[str]:
+    return [row[index] for row in table.sample if not is_missing(row[index])]
+
+
+def _is_numeric(table: Table, index: int) -> bool:
+    """Whether a column holds numbers. One that starts empty may, and one with a unit should."""
+    cells = _filled(table, index)
+    if _base(split_unit(table.header[index])[1]) not in ("", "other"):
+        return True
+    return not cells or any(is_number(re.sub(r"(?i) ?[kmg]?wh?$", "", cell)) for cell in cells)
+
+
+def _states_units(table: Table, index: int) -> bool:
+    return _base(parse_unit(table.sample[0][index])) not in ("", "other")
+
+
+def _meter_columns(
+    table: Table, source: SeriesSource, free: list[int], names: list[str]
+) -> list[int]:
+    if source.meter_column:
+        return [table.find(source.meter_column, "meter_column", names)]
+    numeric = [i for i in free if _is_numeric(table, i)]
+    named = [i for i in free if _METER.fullmatch(table.header[i].lower())]
+    if set(numeric) <= set(named):
+        named = [i for i in named if i not in numeric]
+    text = [
+        i
+        for i in free
+        if i not in numeric + named
+        and not looks_like_time(table.sample[0][i])
+        and not _UNRELATED.fullmatch(names[i].lower())
+    ]
+    return (named + text)[:6]

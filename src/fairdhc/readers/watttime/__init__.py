@@ -1,0 +1,6 @@
+"""Download marginal emissions rates from version 3 of WattTime's API."""
+
+from fairdhc.readers.watttime.client import Client
+from fairdhc.readers.watttime.download import download_moer
+
+__all__ = ["Client", "download_moer"]

@@ -1,0 +1,60 @@
+import json
+
+import numpy as np
+import pytest
+
+import synthetic_study as synthetic
+from fairdhc.exhibits import Context
+from fairdhc.exhibits.figures.render import drawn, render_figure
+from fairdhc.exhibits.figures.style import BUILT_IN, scenario_style
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return synthetic.write_study(tmp_path_factory.mktemp("study"))
+
+
+def test_figure_15_shows_the_papers_sums(study):
+    context = synthetic.context(study, "fig15_energy", demand_case="low")
+    with drawn("fig15_energy", context) as (figure, text):
+        for panel, axes in enumerate(figure.axes, start=1):
+            assert [line.get_label() for line in axes.lines] == list(synthetic.LABELS.values())
+            for name, line in zip(synthetic.LABELS, axes.lines, strict=True):
+                sums = [synthetic.direct("low", name, x / 100)[panel] for x in line.get_xdata()]
+                np.testing.assert_allclose(line.get_ydata(), sums, atol=1e-9)
+    assert "proxy" not in text["caption"]
+
+
+def test_figure_17_shows_profit_its_peak_and_the_proxy(study):
+    context = synthetic.context(study, "fig17_profit", region="ohio", scenarios=["s1f2"])
+
+    def profit(percent):
+        _, added, curtailed = synthetic.direct("nominal", "s1f2", percent / 100)
+        return 100 * 0.6 * added - 150 * curtailed
+
+    with drawn("fig17_profit", context) as (figure, text):
+        axes = figure.axes[2]
+        curve, _, star = axes.lines
+        scale = {"Net profit (USD)": 1, "Net profit (thousand USD)": 1000}[axes.get_ylabel()]
+        expected = [profit(x) for x in curve.get_xdata()]
+        np.testing.assert_allclose(scale * curve.get_ydata(), expected, atol=1e-8)
+        ((peak, height),) = star.get_xydata()
+        assert scale * height == pytest.approx(profit(peak))
+        assert profit(peak) > max(profit(peak - 0.01), profit(peak + 0.01))
+        assert "Eastern Ohio: made-up proxy" in figure.get_supxlabel()
+    assert "made-up proxy" in text["caption"]
+
+
+def test_files_are_written_with_a_label_that_is_broken_mathtext(study, tmp_path):
+    render_figure("fig15_energy", synthetic.context(study, "fig15_energy"), tmp_path)
+    assert (tmp_path / "fig15_energy.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "fig15_energy.pdf").read_bytes().startswith(b"%PDF")
+    text = json.loads((tmp_path / "fig15_energy.json").read_text(encoding="utf-8"))
+    assert "48 steps of 30 minutes" in text["caption"]
+
+
+def test_any_set_of_scenarios_gets_distinct_lines():
+    names = [*BUILT_IN, *(f"own{index}" for index in range(21))]
+    styles = [scenario_style(Context(scenarios=names), name) for name in names]
+    assert len({(style["color"], style["linestyle"]) for style in styles}) == len(names)
+    assert scenario_style(Context(scenarios=["own0", "s3"]), "s3") == styles[2]
