@@ -1,67 +1,106 @@
-"""How the limits are computed."""
+"""How the limits are computed. The command line, the rules and the cubes follow these fields."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from fairdhc.errors import InputError
 
 BOUNDS = ("soc", "nazir")
-ENGINES = ("fast", "scs", "clarabel")
-REACTIVE = ("optimised", "absorbing", "injecting")
-CONTROLS = ("acting", "held")
-EXISTING = ("strict", "tolerate", "ignore")
-LIMITS_AT = ("der", "meter")
 TOLERATED_PU = 0.002
 TOLERATED_LOADING = 0.05
+
+
+def _setting(default: Any, help: str, *, hashed: bool = True, **about: Any) -> Any:
+    """A field of `Settings`, with its help. `about` may hold:
+
+    choices: The words that it takes.
+    flag: Its flag, if not its name with hyphens (after `--no-` if it is on); None for no flag.
+    metavar: Its value's name in the help. `MW` takes a power of zero or more.
+    fraction: The least value and an example, for a number up to 1.
+    balanced: True if only the balanced model reads it.
+    checked: True if the independent check needs it.
+    """
+    return field(default=default, hash=hashed, metadata={"help": help, **about})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Choices that apply to every scenario.
 
-    Attributes:
-        bound: The upper bound on the squared currents: the paper's second-order cone (`soc`), or
-            the earlier one by Nazir and Almassalkhi (`nazir`).
-        engine: The compiled engine (`fast`), or cvxpy with `scs` or `clarabel`.
-        guarantee: Prove the whole box safe, and shrink it where that fails. Without it the limits
-            are the paper's plain (P1), which checks two corners.
-        refine: Linearise again at the answer, to get near the AC optimum.
-        power_factor: The inverters' power factor while they export. Import is at unity.
-        reactive: `absorbing` or `injecting` at just that power factor, or `optimised`: any ratio
-            of Q to P within it, chosen for each node and step.
-        controls: On three phases, the box is safe wherever regulators and switched capacitors may
-            rest (`acting`), or only where the step's base case leaves them (`held`).
-        existing: A limit that the load alone breaks may get no worse (`strict`), may get worse by
-            0.002 pu or 5% of the rating (`tolerate`), or is dropped (`ignore`).
-        max_export_mw: A cap on every node's export limit, or on some nodes' by name.
-        min_import_mw: Import that each node keeps if the network can give it, as a positive
-            number. Export is fitted around it.
-        limits_at: The limits are on top of the node's demand (`der`), or on its net power
-            (`meter`).
+    Each has the name and the meaning of a config key, at the top or under `feeder`.
     """
 
-    bound: str = "soc"
-    engine: str = "fast"
-    guarantee: bool = True
-    refine: bool = False
-    power_factor: float = 1.0
-    reactive: str = "optimised"
-    controls: str = "acting"
-    existing: str = "strict"
-    max_export_mw: float | Mapping[str, float] | None = field(default=None, hash=False)
-    min_import_mw: float = 0.0
-    limits_at: str = "der"
+    bound: str = _setting(
+        "soc", "upper bound on branch currents (default: soc)", choices=BOUNDS, balanced=True
+    )
+    engine: str = _setting(
+        "fast",
+        "the compiled engine (default), or cvxpy with one of two solvers",
+        choices=("fast", "scs", "clarabel"),
+    )
+    guarantee: bool = _setting(
+        True,
+        "give the paper's plain (P1), which checks only all nodes exporting and all nodes "
+        "importing (default: every mix is proven safe)",
+    )
+    refine: bool = _setting(False, "linearise again, to get near the AC optimum", balanced=True)
+    reactive: str = _setting(
+        "optimised",
+        "inverters run at just the power factor, or at any ratio of Q to P within it (optimised)",
+        choices=("optimised", "absorbing", "injecting"),
+        flag=None,
+    )
+    controls: str = _setting(
+        "acting",
+        "on three phases, keep the limits safe wherever regulators and switched capacitors "
+        "may rest (acting, the default), or only where the load alone leaves them (held)",
+        choices=("acting", "held"),
+        checked=True,
+    )
+    existing: str = _setting(
+        "strict",
+        "a limit that the load alone breaks may get no worse (strict, the default), may get "
+        "worse by 0.002 pu or 5% of the rating (tolerate), or is dropped (ignore)",
+        choices=("strict", "tolerate", "ignore"),
+        checked=True,
+    )
+    max_export_mw: float | Mapping[str, float] | None = _setting(
+        None,
+        "a cap on each node's export limit; what a node cannot use goes to the others",
+        hashed=False,
+        flag="--max-export",
+        metavar="MW",
+    )
+    min_import_mw: float = _setting(
+        0.0,
+        "import that each node keeps if the network can give it; export is fitted around it "
+        "(default: 0, so export comes first)",
+        flag="--min-import",
+        metavar="MW",
+    )
+    limits_at: str = _setting(
+        "der",
+        "the limits are on top of the node's own demand (der, the default), or on its net "
+        "power (meter)",
+        choices=("der", "meter"),
+        checked=True,
+    )
+    power_factor: float = _setting(
+        1.0,
+        "let exporting inverters run at down to this power factor, such as 0.95, and print "
+        "the best ratio for each as q_per_p (default: no reactive power)",
+        metavar="PF",
+        fraction=(0.5, 0.95),
+    )
 
     def __post_init__(self) -> None:
-        require_choice("bound", self.bound, BOUNDS)
-        require_choice("engine", self.engine, ENGINES)
-        require_choice("reactive", self.reactive, REACTIVE)
-        require_choice("controls", self.controls, CONTROLS)
-        require_choice("existing", self.existing, EXISTING)
-        require_choice("limits_at", self.limits_at, LIMITS_AT)
+        for key in fields(self):
+            if choices := key.metadata.get("choices"):
+                require_choice(key.name, getattr(self, key.name), choices)
         if not 0 <= self.min_import_mw < math.inf:
             raise InputError(f"min_import_mw is {self.min_import_mw:g}; it must be zero or more")
         if not 0.5 <= self.power_factor <= 1:
@@ -93,6 +132,16 @@ class Settings:
             limit if self.reactive == "injecting" else 0.0 - limit,
             0.0 - limit if self.reactive == "absorbing" else limit,
         )
+
+
+def setting_names(mark: str = "help") -> list[str]:
+    """The names of all settings, or of those that are `balanced` or `checked`."""
+    return [key.name for key in fields(Settings) if key.metadata.get(mark)]
+
+
+def settings_in(source: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries of `source` that are settings."""
+    return {name: source[name] for name in setting_names() if name in source}
 
 
 def ratio_at(power_factor: float) -> float:

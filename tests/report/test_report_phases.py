@@ -29,7 +29,7 @@ from fairdhc.grid import builtin_feeder
 from fairdhc.readers.feeders import read_feeder
 from fairdhc.readers.feeders.opendss import from_script
 from fairdhc.report.page import write_report
-from fairdhc.report.plan import PHASE_FIGURES, ReportPlan
+from fairdhc.report.plan import ReportPlan
 from fairdhc.report.results import Study
 from fairdhc.report.sections.answer import binding_places
 from fairdhc.report.sections.guarantee import guarantee
@@ -127,13 +127,12 @@ def limits_kw(folder, scenario="s1"):
 
 def test_the_phase_figures_are_planned_only_where_they_mean_something():
     def planned(config, **model):
-        return tuple(
-            name for name in plan_exhibits("figures", config, **model) if name in PHASE_FIGURES
-        )
+        plans = plan_exhibits("figures", config, **model).values()
+        return {plan.topic for plan in plans} - {"", "method"}
 
-    assert planned(CONFIG) == ()
-    assert planned(CONFIG, three_phase=True) == PHASE_FIGURES
-    assert planned(CONFIG | {"guarantee": False}, three_phase=True) == PHASE_FIGURES[:1]
+    assert planned(CONFIG) == set()
+    assert planned(CONFIG, three_phase=True) == {"phases", "all_export"}
+    assert planned(CONFIG | {"guarantee": False}, three_phase=True) == {"phases"}
 
 
 def test_a_home_behind_a_centre_tap_is_on_the_transformer_s_phase():
@@ -237,7 +236,7 @@ def test_the_page_speaks_of_three_phases(folder):
     (folder / "figures").mkdir()
     Figure().savefig(folder / "figures/fig26_phases.png")
     (folder / "figures/fig26_phases.json").write_text('{"caption": ""}')
-    figures = {"fig26_phases": {"title": "Each phase", "note": ""}}
+    figures = {"fig26_phases": {"title": "Each phase", "note": "", "topic": "phases"}}
     write_report(
         Study(folder, ReportPlan(**PLAN, figures=figures, own_feeder=True, three_phase=True))
     )

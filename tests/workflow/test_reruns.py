@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 from fairdhc.capacity import SCENARIOS
+from fairdhc.exhibits.spec import KINDS, discover, read_spec
 
 ROOT = Path(__file__).parents[2]
 CASES = {"low": 0.75, "nominal": 1.0, "high": 1.25}
@@ -34,6 +35,13 @@ class Study:
 
 def named(pattern, plan):
     return {match[1] for path in plan if (match := re.fullmatch(pattern, path))}
+
+
+def readers(*sweeps):
+    """The default study's exhibits that declare one of these sweeps."""
+    specs = {key: read_spec(path) for kind in KINDS for key, path in discover(kind).items()}
+    files = {f"sweeps/{name}.nc" for name in sweeps}
+    return {key for key, s in specs.items() if files & {*s.inputs.values()} and not s.only_if}
 
 
 def cubes(plan):
@@ -94,14 +102,14 @@ def test_nothing_changed(study):
 def test_prices_and_tariffs_redo_only_what_shows_money(study):
     regions = {"vermont": {"curtailment_price_usd_per_kwh": 0.3}, "ohio": None}
     plan = study.plan(carbon_price=75, carbon_prices=[10, 75], regions=regions)
-    assert exhibits(plan) == {"fig17", "fig18", "fig19", "table4"}
+    assert exhibits(plan) == readers("economics") >= {"fig17", "table4"}
     assert {path for path in plan if path.endswith(".nc")} == {"sweeps/economics.nc"}
     assert plan >= PRICED | REPORT and not checks(plan)
 
 
 def test_the_increases_redo_no_cube(study):
     plan = study.plan(capacity_increase=[0, 0.5, 1])
-    assert exhibits(plan) == {"fig15", "fig16", "fig17", "fig18", "fig19", "table4"}
+    assert exhibits(plan) == readers("energy", "economics") >= {"fig15", "fig17"}
     assert named(r"(.*)\.nc", plan) == {"sweeps/energy", "sweeps/economics"}
 
 
@@ -112,7 +120,7 @@ def test_a_moer_file_redoes_no_cube(installed):
     plan = installed.plan()
     moer.write_bytes(content)
     assert named(r"(.*)\.nc", plan) == {"inputs/moer/ohio", "sweeps/economics"}
-    assert exhibits(plan) == {"fig17", "fig18", "fig19", "table4"}
+    assert exhibits(plan) == readers("economics") >= {"fig17", "table4"}
 
 
 def test_an_epsilon_and_a_new_scenario_redo_their_own_cubes(study):

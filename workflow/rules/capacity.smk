@@ -2,17 +2,17 @@
 
 from fairdhc.config.band_forms import band_series, has_band
 from fairdhc.config.sources import file_of
+from fairdhc.settings import Settings, setting_names, settings_in
 
 CHUNKS = JOBS.chunks
 
 # One param, not several: Snakemake compares a rule's values as a set, and would miss two that swap.
-METHOD = {key: config[key] for key in ("bound", "engine", "guarantee", "refine", "reactive")}
-METHOD |= {key: config["feeder"][key] for key in SOLVER_KEYS}
+METHOD = settings_in(config | config["feeder"])
 METHOD["power_factor"] = float(config["power_factor"])
 if config["power_factor"] == 1 and config["reactive"] != "optimised":
     warn(f"`reactive: {config['reactive']}` has no effect until `power_factor` is below 1")
-for key, default in (("bound", "soc"), ("refine", False)):
-    if THREE_PHASE and config[key] != default:
+for key in setting_names("balanced"):
+    if THREE_PHASE and METHOD[key] != getattr(Settings, key):
         warn(f"`{key}` has no effect on three phases")
 
 with checked():
@@ -154,7 +154,6 @@ rule guarantee_summary:
         demand=f"{RESULTS}/inputs/demand.nc",
         **BAND_INPUT,
     params:
-        cases=[case for case in DEMAND_CASES for _ in SCENARIOS],
         demand_cases=list(DEMAND_CASES.items()),
         scenarios=list(SCENARIOS.items()),
         weights=config["weights"],

@@ -1,9 +1,10 @@
 """The independent check by power-grid-model or OpenDSS. The report waits for its verdict."""
 
 from fairdhc.report.plan import CHECK_SUMMARY
+from fairdhc.settings import setting_names
 
 BOX_FINDINGS = f"{RESULTS}/check/box/{{demand}}/{{scenario}}.json"
-SEMANTICS = {key: METHOD[key] for key in ("controls", "existing", "limits_at")}
+SEMANTICS = {key: METHOD[key] for key in setting_names("checked")}
 SAMPLE = {key: value for key, value in config["check"].items() if key != "corner_steps"}
 CORNER_STEPS = {key: config["check"][key] for key in ("corner_steps", "seed") if THREE_PHASE}
 

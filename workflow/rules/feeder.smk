@@ -1,13 +1,14 @@
 """The feeder. Its size also decides what every later job asks of a scheduler."""
 
 from fairdhc.config.check import fault, suggest
-from fairdhc.config.feeder import SOLVER_KEYS, outline
+from fairdhc.config.feeder import outline
 from fairdhc.config.resources import JobSizes
 from fairdhc.config.sources import FEEDER_SHAPES, phase_profiles
 from fairdhc.grid import BUILTIN_FEEDERS
 from fairdhc.readers.feeders import builtin, feeder_files
+from fairdhc.settings import setting_names
 
-FEEDER = {key: value for key, value in config["feeder"].items() if key not in SOLVER_KEYS}
+FEEDER = {key: value for key, value in config["feeder"].items() if key not in setting_names()}
 OWN_SHAPES = config["demand"] == FEEDER_SHAPES
 OWN_FEEDER = FEEDER["source"].lower() not in BUILTIN_FEEDERS  # is not one of the paper's
 FEEDER_NAMES = (*BUILTIN_FEEDERS, *builtin.NAMES)

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from fairdhc.cli.numbers import between, fraction, megawatts, voltage
 from fairdhc.errors import InputError
+from fairdhc.settings import Settings, setting_names, settings_in
 from fairdhc.store import spreadsheet_text
 
 if TYPE_CHECKING:
-    from fairdhc.capacity import Envelope, Settings
+    from fairdhc.capacity import Envelope
     from fairdhc.grid import Feeder, PhaseFeeder
 
 _RELAXED = {
@@ -48,13 +49,6 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         default="auto",
         help="auto (default) is three-phase where the feeder is unbalanced or has a loop or a "
         "control, or the DERs are customers",
-    )
-    add(
-        "--controls",
-        type=str.lower,
-        choices=["acting", "held"],
-        help="on three phases, keep the limits safe wherever regulators and switched capacitors "
-        "may rest (acting, the default), or only where the load alone leaves them (held)",
     )
     add(
         "--load-factor",
@@ -95,61 +89,11 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         "(default: no limit)",
     )
     add(
-        "--existing",
-        type=str.lower,
-        choices=list(_RELAXED),
-        default="strict",
-        help="a limit that the load alone breaks may get no worse (strict, the default), may get "
-        "worse by 0.002 pu or 5%% of the rating (tolerate), or is dropped (ignore)",
-    )
-    add(
-        "--max-export",
-        type=megawatts,
-        metavar="MW",
-        help="a cap on each node's export limit; what a node cannot use goes to the others",
-    )
-    add(
-        "--min-import",
-        type=megawatts,
-        default=0.0,
-        metavar="MW",
-        help="import that each node keeps if the network can give it; export is fitted around it "
-        "(default: 0, so export comes first)",
-    )
-    add(
-        "--limits-at",
-        type=str.lower,
-        choices=["der", "meter"],
-        default="der",
-        help="the limits are on top of the node's own demand (der, the default), or on its net "
-        "power (meter)",
-    )
-    add(
         "--epsilon",
         type=between(0, 1),
         metavar="E",
         help="fairness of s1f1 and s1f2, from 0 (none) to 1 (exact shares) (default: 0.85)",
     )
-    add(
-        "--bound",
-        type=str.lower,
-        choices=["soc", "nazir"],
-        help="upper bound on branch currents (default: soc)",
-    )
-    add(
-        "--engine",
-        type=str.lower,
-        choices=["fast", "scs", "clarabel"],
-        help="the compiled engine (default), or cvxpy with one of two solvers",
-    )
-    add(
-        "--no-guarantee",
-        dest="guarantee",
-        action="store_false",
-        help="give the paper's plain (P1), which checks only all nodes exporting and all nodes "
-        "importing (default: every mix is proven safe)",
-    )
-    add("--refine", action="store_true", help="linearise again, to get near the AC optimum")
     add(
         "--demand-band",
         type=fraction(0, 0.2),
@@ -158,26 +102,36 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         help="keep the limits safe while each load's P and Q differ by up to this fraction, such "
         "as 0.2 for 20%% either way (default: 0)",
     )
-    add(
-        "--power-factor",
-        type=fraction(0.5, 0.95),
-        metavar="PF",
-        help="let exporting inverters run at down to this power factor, such as 0.95, and print "
-        "the best ratio for each as q_per_p (default: no reactive power)",
-    )
+    for key in dataclasses.fields(Settings):
+        if name := _flag(key.name):
+            add(name, dest=key.name, default=argparse.SUPPRESS, **_option(key))
     return parser
+
+
+def _flag(name: str) -> Any:
+    """The flag that sets an argument; None for a setting that has none."""
+    key = Settings.__dataclass_fields__.get(name)
+    usual = ("--no-" if key and key.default is True else "--") + name.replace("_", "-")
+    return key.metadata.get("flag", usual) if key else usual
+
+
+def _option(key: dataclasses.Field[Any]) -> dict[str, Any]:
+    """How argparse reads and explains a setting."""
+    about = key.metadata
+    option = {"help": about["help"].replace("%", "%%")}
+    if isinstance(key.default, bool):
+        return option | {"action": "store_false" if key.default else "store_true"}
+    if "choices" in about:
+        return option | {"type": str.lower, "choices": about["choices"]}
+    option |= {"metavar": about.get("metavar"), "type": type(key.default)}
+    if "fraction" in about:
+        return option | {"type": fraction(*about["fraction"])}
+    return option | {"type": megawatts} if option["metavar"] == "MW" else option
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Solve the snapshot and print it."""
-    from fairdhc.capacity import (
-        SCENARIOS,
-        DemandBand,
-        Settings,
-        Status,
-        hosting_capacity,
-        node_bindings,
-    )
+    from fairdhc.capacity import SCENARIOS, DemandBand, Status, hosting_capacity, node_bindings
     from fairdhc.cli.rounding import printed
     from fairdhc.grid import PhaseFeeder
     from fairdhc.progress import on_stderr
@@ -190,18 +144,7 @@ def run(arguments: argparse.Namespace) -> None:
             _warn(f"--epsilon has no effect: {scenario.name} has no fairness constraint")
         scenario = dataclasses.replace(scenario, epsilon=arguments.epsilon)
     feeder, nodes = _feeder_and_nodes(arguments)
-    settings = Settings(
-        bound=arguments.bound or "soc",
-        engine=arguments.engine or "fast",
-        guarantee=arguments.guarantee,
-        refine=arguments.refine,
-        power_factor=arguments.power_factor or 1.0,
-        controls=arguments.controls or "acting",
-        existing=arguments.existing,
-        max_export_mw=arguments.max_export,
-        min_import_mw=arguments.min_import,
-        limits_at=arguments.limits_at,
-    )
+    settings = Settings(**settings_in(vars(arguments)))
     for warning in _idle_flags(arguments, feeder):
         _warn(warning)
     band, load = None, "the load"
@@ -246,7 +189,7 @@ def run(arguments: argparse.Namespace) -> None:
         "export_mw": high,
         "binding": node_bindings(feeder, envelope, band=band, settings=settings),
     }
-    if arguments.power_factor is not None:
+    if "power_factor" in arguments:
         columns["q_per_p"] = ratio
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
@@ -283,7 +226,7 @@ def _idle_flags(arguments: argparse.Namespace, feeder: Feeder | PhaseFeeder) -> 
     from fairdhc.grid import PhaseFeeder
 
     if isinstance(feeder, PhaseFeeder):
-        idle = dict.fromkeys(("bound", "engine", "refine"), "it belongs to the balanced model")
+        idle = dict.fromkeys(setting_names("balanced"), "it belongs to the balanced model")
         if not (feeder.regulators or feeder.capacitors):
             idle["controls"] = "the feeder has no regulator or switched capacitor"
     else:
@@ -292,8 +235,8 @@ def _idle_flags(arguments: argparse.Namespace, feeder: Feeder | PhaseFeeder) -> 
             "max_unbalance": "the balanced model has no unbalance",
         }
     for name, reason in idle.items():
-        if getattr(arguments, name):
-            yield f"--{name.replace('_', '-')} has no effect: {reason}"
+        if getattr(arguments, name, None) is not None:
+            yield f"{_flag(name)} has no effect: {reason}"
 
 
 def _standing(feeder: PhaseFeeder, envelope: Envelope, settings: Settings) -> str:

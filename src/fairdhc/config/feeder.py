@@ -16,8 +16,6 @@ from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.readers.feeders import read_feeder
 from fairdhc.store import atomic
 
-SOLVER_KEYS = ("controls", "existing", "max_export_mw", "min_import_mw", "limits_at")
-"""The keys that go to `Settings`. The others make the feeder."""
 _LIMIT_KEYS = (
     "max_unbalance",
     "ratings_a",

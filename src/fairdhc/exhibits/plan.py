@@ -28,6 +28,7 @@ class Plan:
         name: The module's name, and the stem of its output files.
         title: Its heading.
         note: Why it is left out; empty if it is made.
+        topic: Its `Spec.topic`, or `method` if it reads nothing of the study.
         inputs: Its files under the results folder, by name; `moer` has its regions' series.
         settings: Its choices and settings, defaults filled in.
         config: The top-level config values that it reads.
@@ -38,6 +39,7 @@ class Plan:
     name: str
     title: str
     note: str = ""
+    topic: str = ""
     inputs: dict[str, str | dict[str, str]] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     config: dict[str, Any] = field(default_factory=dict)
@@ -103,7 +105,7 @@ def _plan(path: Path, spec: Spec, given: Mapping[str, Any], config: Mapping[str,
     for name, default in spec.choices.items():
         settings[name], note = _choose(name, given.get(name, default), spec, config)
         if note:
-            return Plan(path.stem, spec.title, note)
+            return Plan(path.stem, spec.title, note, spec.topic)
     inputs = {name: _expand(template, settings) for name, template in spec.inputs.items()}
     if regions := settings.get("regions") or ("region" in settings and [settings["region"]]):
         inputs["moer"] = {region: f"inputs/moer/{region}.nc" for region in regions}
@@ -111,6 +113,7 @@ def _plan(path: Path, spec: Spec, given: Mapping[str, Any], config: Mapping[str,
     return Plan(
         path.stem,
         spec.title,
+        topic=spec.topic or ("" if inputs else "method"),
         inputs=inputs,
         settings=settings,
         config={key: config[key] for key in spec.config},

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 PACKAGE = Path(__file__).resolve().parents[1]
 KINDS = {"figures": r"fig\d+", "tables": r"table\d+"}
@@ -32,6 +32,8 @@ class Spec:
         only_if: A config key, or several of which one, that must be switched on for the exhibit to
             exist. `a.b` names a key within a key. Beside the config's keys, a study on three
             phases has `three_phase`, which holds its `guarantee`.
+        topic: For a figure that is made only on three phases, the part of the report's section on
+            phases that shows it: `phases` or `all_export`. Without one, it is under Figures.
         size: A figure's width and height in inches.
     """
 
@@ -42,6 +44,7 @@ class Spec:
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     config: tuple[str, ...] = ()
     only_if: str | tuple[str, ...] = ""
+    topic: Literal["", "phases", "all_export"] = ""
     size: tuple[float, float] = (7.2, 3.2)
 
 

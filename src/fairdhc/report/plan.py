@@ -11,7 +11,6 @@ from fairdhc.report.options import option_notes
 
 NODE_TABLE = "node_sizes.csv"
 FEEDER = "inputs/feeder.json"
-PHASE_FIGURES = ("fig26_phases", "fig27_all_export")
 CHECK_SUMMARY = "check/summary.json"
 
 
@@ -22,8 +21,7 @@ class ReportPlan:
     Attributes:
         demand_case, region, carbon_price: What the answer is given for; the price in USD/t.
         regions: All regions of the study.
-        figures, tables: By name, each exhibit's `title` and, if it is left out, the `note` why.
-            One that reads nothing of the study has the `topic` "method".
+        figures, tables: By name, each exhibit's `title`, `topic` and `note`; see `Plan`.
         paper: Whether the study is the paper's.
         checked: Whether the folder holds the independent check's summary.
         own_feeder: Whether the feeder is other than the paper's two.
@@ -94,8 +92,7 @@ def plan_report(
 
     def outline(plans: Mapping[str, Plan]) -> dict[str, dict[str, str]]:
         return {
-            name: {"title": plan.title, "note": plan.note}
-            | ({} if plan.inputs or plan.note else {"topic": "method"})
+            name: {"title": plan.title, "note": plan.note, "topic": plan.topic}
             for name, plan in plans.items()
         }
 

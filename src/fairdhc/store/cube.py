@@ -6,7 +6,6 @@ This module uses netCDF4 directly: a cube job never pays for importing xarray an
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import Any
 
 import netCDF4
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from fairdhc.capacity import Binding, Envelope, Scenario, Settings, Status
 from fairdhc.capacity.warning_texts import about_one_step, cost_note, first_of_each
+from fairdhc.settings import settings_in
 from fairdhc.store.cube_parts import (
     BY_BUS,
     BY_DEVICE,
@@ -251,8 +251,7 @@ def join_scenarios(
 
 def cube_settings(cube: Any) -> Settings:
     """The settings with which a cube, open as a netCDF4 or an xarray dataset, was solved."""
-    held = json.loads(cube.settings)
-    return Settings(**{key.name: held[key.name] for key in fields(Settings) if key.name in held})
+    return Settings(**settings_in(json.loads(cube.settings)))
 
 
 def toward_zero(values: NDArray[np.float64]) -> NDArray[np.float32]:

@@ -31,6 +31,7 @@ SPEC = Spec(
     },
     choices={"demand_case": None, "scenario": None},
     only_if="three_phase",
+    topic="phases",
     size=(7.2, 6.6),
 )
 

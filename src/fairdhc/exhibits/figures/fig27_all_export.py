@@ -15,6 +15,7 @@ SPEC = Spec(
     inputs={"guarantee": "sweeps/guarantee.nc"},
     choices={"demand_case": None, "scenarios": None},
     only_if="three_phase.guarantee",
+    topic="all_export",
     size=(7.2, 2.8),
 )
 

@@ -1,10 +1,9 @@
 """Every planned figure and table, with a note in the place of one that is left out."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from fairdhc.report.blocks import Block, Fold, Grid, Heading, Picture, Section, Text
-from fairdhc.report.plan import PHASE_FIGURES
 from fairdhc.report.results import Study
 
 _ROMAN = ((10, "X"), (9, "IX"), (5, "V"), (4, "IV"), (1, "I"))
@@ -12,18 +11,17 @@ _ROMAN = ((10, "X"), (9, "IX"), (5, "V"), (4, "IV"), (1, "I"))
 
 def figures(study: Study) -> Section:
     """Show each figure with its caption, but for those that the section on phases shows."""
-    names = [name for name in study.plan.figures if name not in PHASE_FIGURES]
-    return Section("figures", "Figures", figure_blocks(study, names))
+    return Section("figures", "Figures", figure_blocks(study, "", "method"))
 
 
-def figure_blocks(study: Study, names: Sequence[str]) -> list[Block]:
-    """Return these figures with their captions, as far as the plan has them."""
+def figure_blocks(study: Study, *topics: str) -> list[Block]:
+    """Return the planned figures on these topics, with their captions."""
 
     def show(name: str, title: str) -> list[Block]:
         caption = study.text(f"figures/{name}.json")["caption"]
         return [Picture(study.folder / f"figures/{name}.png", title, caption)]
 
-    plans = {name: plan for name, plan in study.plan.figures.items() if name in names}
+    plans = {name: p for name, p in study.plan.figures.items() if p.get("topic", "") in topics}
     return _blocks(study, plans, "Figure", str, show)
 
 

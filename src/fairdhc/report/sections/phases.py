@@ -6,7 +6,6 @@ from fairdhc.exhibits.data.phases import in_order, node_phases, phase_label
 from fairdhc.exhibits.words import decimals_for, number, power_unit
 from fairdhc.grid import PhaseFeeder
 from fairdhc.report.blocks import Block, Grid, Heading, Section, Text
-from fairdhc.report.plan import PHASE_FIGURES
 from fairdhc.report.results import Study
 from fairdhc.report.sections.exhibits import figure_blocks
 
@@ -15,10 +14,10 @@ def phases(study: Study) -> Section | None:
     """Give a table and a figure on the phases, and the same on the all-export limits."""
     if not isinstance(feeder := study.feeder, PhaseFeeder):
         return None
-    blocks = [_by_phase(study, feeder), *figure_blocks(study, PHASE_FIGURES[:1])]
+    blocks = [_by_phase(study, feeder), *figure_blocks(study, "phases")]
     if study.settings.guarantee:
         blocks += [Heading("If only the all-export point were checked"), *_all_export(study)]
-        blocks += figure_blocks(study, PHASE_FIGURES[1:])
+        blocks += figure_blocks(study, "all_export")
     return Section("phases", "Phases", blocks)
 
 
