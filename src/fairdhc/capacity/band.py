@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fairdhc.capacity.balanced.fast.proxies import proxies
-from fairdhc.capacity.balanced.limits import Extremes, relax
-from fairdhc.capacity.balanced.problem import EXPORT, problem_of
-from fairdhc.capacity.balanced.steps import Injections, Steps
-from fairdhc.capacity.scenario import SCENARIOS
 from fairdhc.errors import InputError
 
 
@@ -42,33 +37,3 @@ class DemandBand:
             low_mvar=mvar - reactive,
             high_mvar=mvar + reactive,
         )
-
-
-def with_band(steps: Steps, injections: Injections, bound: str) -> Steps:
-    """The same steps, with limits that must hold over a range of injections.
-
-    The range is widened to hold the expected injections. A step counts as relaxed if the proxies
-    of (P1) break a limit without DERs, and as unsolved if they do not close.
-    """
-    injections = Injections(
-        np.minimum(injections.p_least, steps.p),
-        np.maximum(injections.p_most, steps.p),
-        np.minimum(injections.q_least, steps.q),
-        np.maximum(injections.q_most, steps.q),
-    )
-    wide = (injections.p_least != injections.p_most) | (injections.q_least != injections.q_most)
-    banded = wide.any(axis=1, keepdims=True)
-    if not banded.any():
-        return steps
-    steps = replace(steps, injections=injections)
-    none = np.zeros((len(steps), steps.layout.nodes))
-    found = proxies(problem_of(steps, EXPORT, SCENARIOS["s1"], none, bound), none)
-    extremes = Extremes(
-        *(
-            np.where(banded, getattr(found, name), exact)
-            for name, exact in steps.extremes._asdict().items()
-        )
-    )
-    limits, relaxed = relax(steps.layout, extremes, steps.existing)
-    solved = np.flatnonzero(np.isfinite(extremes.v_dn[:, 0]))
-    return replace(steps, extremes=extremes, limits=limits, solved=solved, relaxed=relaxed)

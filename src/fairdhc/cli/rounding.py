@@ -26,7 +26,7 @@ def printed(
     if isinstance(feeder, PhaseFeeder) or not settings.guarantee or (ratio == exact).all():
         return [_text(_truncated(low)), _text(_truncated(high)), _text(ratio)]
 
-    steps = base_case(feeder, layout_of(feeder, envelope.nodes), own_load(feeder, band), settings)
+    steps = base_case(layout_of(feeder, envelope.nodes), own_load(feeder, band), settings)
     certificate = Certificate(steps, ratio)
     for margin in _MARGINS:
         least, most = (_truncated((1 - margin) * limit) for limit in (low, high))

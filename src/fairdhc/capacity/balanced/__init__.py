@@ -1,1 +1,5 @@
-"""Limits on the balanced model: the problem (P1), its engines and its proof."""
+"""Limits on a balanced feeder.
+
+The way down is `Feeder`, `layout_of`, `base_case`, `problem_of`, `solve_problem`. A `Layout` is a
+`Network` with DER nodes, and a `Problem` is `Steps` with an objective.
+"""

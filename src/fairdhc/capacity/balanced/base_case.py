@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from fairdhc.capacity.balanced.fast.proxies import proxies
 from fairdhc.capacity.balanced.layout import Layout
+from fairdhc.capacity.balanced.limits import Extremes, relax
+from fairdhc.capacity.balanced.problem import EXPORT, problem_of
 from fairdhc.capacity.balanced.steps import Injections, Steps, steps_of
-from fairdhc.capacity.band import DemandBand, with_band
+from fairdhc.capacity.band import DemandBand
+from fairdhc.capacity.scenario import SCENARIOS
 from fairdhc.errors import InputError
 from fairdhc.grid import Feeder
 from fairdhc.grid.balanced.distflow import demand_arrays
@@ -16,16 +21,14 @@ from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.settings import Settings
 
 
-def base_case(
-    feeder: Feeder, layout: Layout, demand: Sequence[Floats], settings: Settings
-) -> Steps:
+def base_case(layout: Layout, demand: Sequence[Floats], settings: Settings) -> Steps:
     """The steps for (step, bus) demand: MW, Mvar and then the `band_ends`, if there is a band."""
-    p, q, *ends = (values / -feeder.base_mva for values in demand)
+    p, q, *ends = (values / -layout.base_mva for values in demand)
     if settings.limits_at == "meter":
         for active in (p, *ends[:2]):
             active[:, layout.der_bus] = 0.0
     steps = steps_of(layout, p, q, settings.existing)
-    return with_band(steps, Injections(*ends), settings.bound) if ends else steps
+    return _with_band(steps, Injections(*ends), settings.bound) if ends else steps
 
 
 def own_load(feeder: Feeder, band: DemandBand | None) -> list[Floats]:
@@ -48,3 +51,33 @@ def band_ends(feeder: Feeder, band: DemandBand | None, steps: int) -> list[Float
             f"step {step}"
         )
     return [np.broadcast_to(end, (steps, len(feeder.buses))) for end in ends]
+
+
+def _with_band(steps: Steps, injections: Injections, bound: str) -> Steps:
+    """The same steps, with limits that must hold over a range of injections.
+
+    The range is widened to hold the expected injections. A step counts as relaxed if the proxies
+    of (P1) break a limit without DERs, and as unsolved if they do not close.
+    """
+    injections = Injections(
+        np.minimum(injections.p_least, steps.p),
+        np.maximum(injections.p_most, steps.p),
+        np.minimum(injections.q_least, steps.q),
+        np.maximum(injections.q_most, steps.q),
+    )
+    wide = (injections.p_least != injections.p_most) | (injections.q_least != injections.q_most)
+    banded = wide.any(axis=1, keepdims=True)
+    if not banded.any():
+        return steps
+    steps = replace(steps, injections=injections)
+    none = np.zeros((len(steps), steps.layout.nodes))
+    found = proxies(problem_of(steps, EXPORT, SCENARIOS["s1"], none, bound), none)
+    extremes = Extremes(
+        *(
+            np.where(banded, getattr(found, name), exact)
+            for name, exact in steps.extremes._asdict().items()
+        )
+    )
+    limits, relaxed = relax(steps.layout, extremes, steps.existing)
+    solved = np.flatnonzero(np.isfinite(extremes.v_dn[:, 0]))
+    return replace(steps, extremes=extremes, limits=limits, solved=solved, relaxed=relaxed)

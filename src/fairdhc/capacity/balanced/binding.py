@@ -36,9 +36,9 @@ def node_bindings(
     if isinstance(feeder, PhaseFeeder):
         return list(envelope.node_binding)
     layout = layout_of(feeder, envelope.nodes)
-    network, size = layout.network, envelope.export_limit_mw[:1] / feeder.base_mva
-    steps = base_case(feeder, layout, own_load(feeder, band), settings)
-    limits = base_case(feeder, layout, own_load(feeder, None), settings).limits
+    size = envelope.export_limit_mw[:1] / feeder.base_mva
+    steps = base_case(layout, own_load(feeder, band), settings)
+    limits = base_case(layout, own_load(feeder, None), settings).limits
     p, q = steps.injections.p_most.copy(), steps.injections.q_most.copy()
     ratio = envelope.q_per_p[0]
     p[:, layout.der_bus] += size
@@ -54,17 +54,17 @@ def node_bindings(
         )
         return np.stack(rooms, axis=1)
 
-    now, labels = room(solve_state(network, p, q)), []
+    now, labels = room(solve_state(layout, p, q)), []
     for start in range(0, layout.nodes, _BLOCK):
         buses = layout.der_bus[start : start + _BLOCK]
-        nudge = np.zeros((len(buses), network.size))
+        nudge = np.zeros((len(buses), layout.size))
         nudge[np.arange(len(buses)), buses] = 1e-4 * layout.reach[buses]
         reactive = nudge * ratio[start : start + _BLOCK, np.newaxis]
         with np.errstate(all="ignore"):
-            used = now - room(solve_state(network, p + nudge, q + reactive))
+            used = now - room(solve_state(layout, p + nudge, q + reactive))
             distance = np.where(used > 1e-13, np.maximum(now, 1e-9) / used, np.inf)
         for values in distance:
-            kind, bus = divmod(int(values.argmin()), network.size)
+            kind, bus = divmod(int(values.argmin()), layout.size)
             labels.append(_label(feeder, Binding(kind + 1 if values.min() < np.inf else 0), bus))
     if envelope.export_cost_mw[0] > _SHRUNK * envelope.export_limit_mw[0].sum():
         kind, bus = Binding(envelope.binding[0]), envelope.binding_bus[0]

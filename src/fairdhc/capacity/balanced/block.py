@@ -92,15 +92,14 @@ def solve_block(
 def _first_held(
     problem: Problem, solved: NDArray[np.bool_], binding: NDArray[np.int64]
 ) -> tuple[int, int] | None:
-    steps = problem.steps
-    rows = steps.relaxed[solved[steps.relaxed]]
+    rows = problem.relaxed[solved[problem.relaxed]]
     if not len(rows):
         return None
     stopped = (problem.free[rows] == 0).any(axis=1) & (
         problem.blame[rows] % KINDS != Binding.MAX_EXPORT
     )
     limit = np.where(stopped, problem.blame[rows], binding[rows])
-    found = np.flatnonzero(is_broken(steps.layout, steps.extremes, rows, limit))
+    found = np.flatnonzero(is_broken(problem.layout, problem.extremes, rows, limit))
     return (int(rows[found[0]]), int(limit[found[0]])) if len(found) else None
 
 

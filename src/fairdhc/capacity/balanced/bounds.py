@@ -41,7 +41,7 @@ def current_bounds(
     """Evaluate the proxies at (point, node) injections of either sign, on the feeder's own load."""
     require_choice("bound", bound, BOUNDS)
     layout = layout_of(feeder, feeder.der_nodes(nodes))
-    if (layout.network.x < 0).any():
+    if (layout.x < 0).any():
         raise InputError(f"{feeder.name}: current bounds need a feeder without negative reactance")
     size = np.reshape(injection_mw, (-1, layout.nodes)) / feeder.base_mva
     p, q = (
@@ -55,4 +55,4 @@ def current_bounds(
     tangent = 2 * (a * flow.P + b * flow.Q) - (a**2 + b**2) * flow.v
     taylor = tangent + ((flow.P - a * flow.v) ** 2 + (flow.Q - b * flow.v) ** 2) / v_0
     referred = (found.l_dn, found.l_up, flow.current, taylor)
-    return CurrentBounds(*(values / layout.network.referral for values in referred))
+    return CurrentBounds(*(values / layout.referral for values in referred))

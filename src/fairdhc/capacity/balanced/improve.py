@@ -68,7 +68,7 @@ class Best:
         """Build the tangents again at the answer, and solve again, until that gains nothing."""
         problem, rows = self._problem, self._rows
         for _ in range(_ROUNDS):
-            tangent = problem.steps.flow_at(problem.sign * self._safe, self.answer.ratio, rows=rows)
+            tangent = problem.flow_at(problem.sign * self._safe, self.answer.ratio, rows=rows)
             rows = rows[~np.isnan(tangent.v[rows, 0])]
             if not len(rows):
                 return

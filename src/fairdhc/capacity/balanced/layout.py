@@ -18,7 +18,7 @@ _TYPICAL_DROP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Layout(Network):
     """A network with DER nodes. Kernels take these arrays as arguments under their names.
 
     Attributes:
@@ -31,7 +31,7 @@ class Layout:
         flow_scale: A typical power for the whole network.
     """
 
-    network: Network
+    base_mva: float
     der_bus: NDArray[np.int64]
     node: NDArray[np.int64]
     role: NDArray[np.int64]
@@ -51,24 +51,24 @@ class Layout:
         for bus in self.der_bus:
             while bus >= 0:
                 buses.append(bus)
-                bus = self.network.parent[bus]
+                bus = self.parent[bus]
             starts.append(len(buses))
         return {"path_bus": np.array(buses), "path_start": np.array(starts)}
 
     @cached_property
     def ratings_may_bind(self) -> bool:
         """Whether a rating is below the export that the voltages would roughly let through it."""
-        net, resistance = self.network, np.append(self.network.r, 0.0)
-        if not np.isfinite(net.l_max).any():
+        resistance = np.append(self.r, 0.0)
+        if not np.isfinite(self.l_max).any():
             return False
-        for i in range(net.size):
-            resistance[i] += resistance[net.above[i]]
-        allowed = np.maximum(net.v_max - net.source, 0) / np.maximum(2 * resistance[:-1], 1e-30)
+        for i in range(self.size):
+            resistance[i] += resistance[self.above[i]]
+        allowed = np.maximum(self.v_max - self.source, 0) / np.maximum(2 * resistance[:-1], 1e-30)
         export = np.append(np.where(self.node >= 0, np.inf, 0.0), 0.0)
-        for i in reversed(range(net.size)):
+        for i in reversed(range(self.size)):
             export[i] = min(export[i], allowed[i])
-            export[net.above[i]] += export[i]
-        return bool((np.sqrt(net.l_max) < 0.8 * export[:-1]).any())
+            export[self.above[i]] += export[i]
+        return bool((np.sqrt(self.l_max) < 0.8 * export[:-1]).any())
 
 
 @lru_cache(maxsize=8)
@@ -96,4 +96,13 @@ def layout_of(feeder: Feeder, nodes: tuple[str, ...]) -> Layout:
         )
     typical = float(np.median(distance[distance > 0])) if distance.any() else _TYPICAL_DROP
     reach = _TYPICAL_DROP / np.maximum(distance, typical / 30)
-    return Layout(network, der_bus, node, role, section, reach, _TYPICAL_DROP / typical)
+    return Layout(
+        **vars(network),
+        base_mva=feeder.base_mva,
+        der_bus=der_bus,
+        node=node,
+        role=role,
+        section=section,
+        reach=reach,
+        flow_scale=_TYPICAL_DROP / typical,
+    )

@@ -46,7 +46,7 @@ def relax(layout: Layout, extremes: Extremes, existing: str) -> tuple[Limits, ND
     The engines need finite limits, so an ignored one is moved out of reach: to half or twice the
     voltage, or a thousand times the flow.
     """
-    network, broken = layout.network, np.zeros(len(extremes.v_dn), dtype=bool)
+    broken = np.zeros(len(extremes.v_dn), dtype=bool)
 
     def widened(
         limit: Floats, value: Floats, sign: int, rule: Callable[[Floats, Floats, int], Floats]
@@ -61,7 +61,7 @@ def relax(layout: Layout, extremes: Extremes, existing: str) -> tuple[Limits, ND
 
     def voltage(_: Floats, v: Floats, sign: int) -> Floats:
         if existing == "tolerate":
-            return np.asarray((np.sqrt(v) + sign * TOLERATED_PU / np.sqrt(network.referral)) ** 2)
+            return np.asarray((np.sqrt(v) + sign * TOLERATED_PU / np.sqrt(layout.referral)) ** 2)
         return v + sign * SLACK if existing == "strict" else v * 4.0**sign
 
     def current(rated: Floats, value: Floats, _: int) -> Floats:
@@ -76,11 +76,11 @@ def relax(layout: Layout, extremes: Extremes, existing: str) -> tuple[Limits, ND
         return P + sign * np.maximum(tolerated, SLACK * layout.flow_scale)
 
     limits = Limits(
-        v_low=widened(network.v_min, extremes.v_dn, -1, voltage),
-        v_high=widened(network.v_max, extremes.v_up, 1, voltage),
-        per_rating=1 / widened(network.l_max, extremes.l_up, 1, current),
-        p_low=widened(network.p_min, extremes.P_dn, -1, flow),
-        p_high=widened(network.p_max, extremes.P_up, 1, flow),
+        v_low=widened(layout.v_min, extremes.v_dn, -1, voltage),
+        v_high=widened(layout.v_max, extremes.v_up, 1, voltage),
+        per_rating=1 / widened(layout.l_max, extremes.l_up, 1, current),
+        p_low=widened(layout.p_min, extremes.P_dn, -1, flow),
+        p_high=widened(layout.p_max, extremes.P_up, 1, flow),
     )
     return limits, np.flatnonzero(broken)
 
@@ -89,14 +89,14 @@ def is_broken(
     layout: Layout, extremes: Extremes, rows: NDArray[np.int64], limit: NDArray[np.int64]
 ) -> NDArray[np.bool_]:
     """For some steps and a limit for each (see `KINDS`), whether the load alone breaks it."""
-    network, (bus, kind) = layout.network, np.divmod(limit, KINDS)
+    bus, kind = np.divmod(limit, KINDS)
     at = Extremes(*(values[rows, bus] for values in extremes))
     return np.asarray(
-        (kind == Binding.OVERVOLTAGE) & (at.v_up > network.v_max[bus])
-        | (kind == Binding.UNDERVOLTAGE) & (at.v_dn < network.v_min[bus])
-        | (kind == Binding.RATING) & (at.l_up > network.l_max[bus])
+        (kind == Binding.OVERVOLTAGE) & (at.v_up > layout.v_max[bus])
+        | (kind == Binding.UNDERVOLTAGE) & (at.v_dn < layout.v_min[bus])
+        | (kind == Binding.RATING) & (at.l_up > layout.l_max[bus])
         | (kind == Binding.SUBSTATION)
-        & ((at.P_up > network.p_max[bus]) | (at.P_dn < network.p_min[bus]))
+        & ((at.P_up > layout.p_max[bus]) | (at.P_dn < layout.p_min[bus]))
     )
 
 
@@ -108,17 +108,16 @@ def blocked(
     Returns:
         A (step, node) mask, and per step the limit to blame or 0.
     """
-    network = layout.network
-    overload = extremes.l_up / network.l_max - 1
+    overload = extremes.l_up / layout.l_max - 1
     if sign > 0:
-        voltage, kind = extremes.v_up - network.v_max, Binding.OVERVOLTAGE
+        voltage, kind = extremes.v_up - layout.v_max, Binding.OVERVOLTAGE
         overload = np.where(extremes.P_up + extremes.P_dn > 0, overload, -1.0)
-        flow = extremes.P_up - network.p_max
+        flow = extremes.P_up - layout.p_max
     else:
-        voltage, kind = network.v_min - extremes.v_dn, Binding.UNDERVOLTAGE
-        flow = network.p_min - extremes.P_dn
+        voltage, kind = layout.v_min - extremes.v_dn, Binding.UNDERVOLTAGE
+        flow = layout.p_min - extremes.P_dn
     if existing != "strict":  # That leaves room, unless a tolerated share of zero is none.
-        shut = ((network.p_max if sign > 0 else network.p_min) == 0) & (existing == "tolerate")
+        shut = ((layout.p_max if sign > 0 else layout.p_min) == 0) & (existing == "tolerate")
         flow = np.where(shut, flow, -1.0)
         voltage = overload = np.full(flow.shape, -1.0)
     # Any DER in a section moves all of its voltages, and import thereby raises its currents.
@@ -126,8 +125,8 @@ def blocked(
     step, bus = np.nonzero((voltage > 0) | ((overload > 0) & (sign < 0)))
     stopped[step, layout.section[bus]] = True
     if stopped.any():
-        for i in np.flatnonzero(network.parent >= 0):
-            stopped[:, i] |= stopped[:, network.parent[i]]
+        for i in np.flatnonzero(layout.parent >= 0):
+            stopped[:, i] |= stopped[:, layout.parent[i]]
     blame = np.zeros(len(stopped), dtype=np.int64)
     for excess, cause in ((flow, Binding.SUBSTATION), (overload, Binding.RATING), (voltage, kind)):
         blame = np.where(excess.max(axis=1) > 0, cause + KINDS * excess.argmax(axis=1), blame)

@@ -19,8 +19,8 @@ EXPORT, IMPORT = 1, -1
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Maximise an objective of the sizes `sign * p_g >= 0`.
+class Problem(Steps):
+    """At each of the steps, maximise an objective of the sizes `sign * p_g >= 0`.
 
     The (step, node) arrays may have a single row that serves all steps.
 
@@ -36,7 +36,6 @@ class Problem:
         cap, floor: The greatest and the least size of each node, if any node has one.
     """
 
-    steps: Steps
     sign: int
     bound: str
     tangent: State
@@ -55,7 +54,7 @@ class Problem:
     def arguments(self) -> dict[str, Any]:
         """Everything that a kernel may ask for, by name."""
         tangent = {f"tangent_{name}": values for name, values in self.tangent._asdict().items()}
-        extremes = self.steps.extremes
+        extremes = self.extremes
         P, v = (extremes.P_up, extremes.v_up) if self.sign > 0 else (extremes.P_dn, extremes.v_dn)
         own = {
             "sign": float(self.sign),
@@ -63,7 +62,7 @@ class Problem:
             "extreme_P": P,
             "extreme_v": v,
         }
-        return {**self.steps.arguments(), **vars(self), **tangent, **own}
+        return {**super().arguments(), **vars(self), **tangent, **own}
 
     @property
     def reactive(self) -> str:
@@ -91,12 +90,11 @@ class Answer:
     @classmethod
     def blank(cls, problem: Problem) -> Answer:
         """An answer that holds zero at the steps where no node may move."""
-        steps = problem.steps
-        size = np.full((len(steps), steps.layout.nodes), np.nan)
-        if len(problem.rows) < len(steps.solved):
-            size[np.setdiff1d(steps.solved, problem.rows)] = 0.0
+        size = np.full((len(problem), problem.layout.nodes), np.nan)
+        if len(problem.rows) < len(problem.solved):
+            size[np.setdiff1d(problem.solved, problem.rows)] = 0.0
         ratio = np.full(size.shape, sum(problem.ratios) / 2)
-        return cls(size, ratio, problem.blame.copy(), np.zeros(len(steps), dtype=np.uint8))
+        return cls(size, ratio, problem.blame.copy(), np.zeros(len(problem), dtype=np.uint8))
 
 
 def problem_of(
@@ -127,7 +125,7 @@ def problem_of(
         possible = movers > 0 if cone == 1 else (movers == nodes) | (movers > cone**2 + 1e-6)
         rows = rows[possible[rows]]
     return Problem(
-        steps=steps,
+        **vars(steps),
         sign=sign,
         bound=bound,
         tangent=steps.base,

@@ -53,8 +53,8 @@ class P1:
         caps: bool = False,
         floors: bool = False,
     ) -> None:
-        self.layout, net = layout, layout.network
-        buses, nodes, reach = net.size, layout.nodes, layout.reach
+        self.layout = layout
+        buses, nodes, reach = layout.size, layout.nodes, layout.reach
         self.given: dict[str, cp.Parameter] = {}
         given = self._parameter
 
@@ -75,14 +75,14 @@ class P1:
             q_most, q_least = q_most + q_g, q_least + q_g
         if reactive == "free":
             constraints += [cp.abs(self._unit_q) <= self._unit]
-        p_up = _plus(p_g + given("p_most", buses), -net.g, v_up, v_dn)
-        p_dn = _plus(p_g + given("p_least", buses), -net.g, v_dn, v_up)
-        q_up, q_dn = _plus(q_most, net.b, v_up, v_dn), _plus(q_least, net.b, v_dn, v_up)
+        p_up = _plus(p_g + given("p_most", buses), -layout.g, v_up, v_dn)
+        p_dn = _plus(p_g + given("p_least", buses), -layout.g, v_dn, v_up)
+        q_up, q_dn = _plus(q_most, layout.b, v_up, v_dn), _plus(q_least, layout.b, v_dn, v_up)
 
         # P = Cp - D_R l,  Q = Cq - D_X l,  V = V_0 + M_p p + M_q q - H l
-        V_up, V_dn, capacitors = v_up, v_dn, (net.x < 0).any()
+        V_up, V_dn, capacitors = v_up, v_dn, (layout.x < 0).any()
         if capacitors:  # The negative entries of D_X, M_q and H take the other proxy.
-            D_X, M_q, H = negative_parts(net)
+            D_X, M_q, H = negative_parts(layout)
             Q_spread = -D_X @ (l_up - l_dn)
             v_spread = -H @ (l_up - l_dn) - M_q @ (q_up - q_dn)
             V_up, V_dn = v_up - v_spread, v_dn + v_spread
@@ -117,11 +117,11 @@ class P1:
         # Each limit, in units of its own scale, on the buses that have it.
         self.limits = []
         for kind, has, excess in (
-            (Binding.OVERVOLTAGE, net.v_max, 10 * (v_up - given("v_high", buses))),
-            (Binding.UNDERVOLTAGE, net.v_min, 10 * (given("v_low", buses) - v_dn)),
-            (Binding.RATING, net.l_max, mul(given("per_rating", buses), l_up) - 1),
-            (Binding.SUBSTATION, net.p_max, (P_up - given("p_high", buses)) * per_flow),
-            (Binding.SUBSTATION, net.p_min, (given("p_low", buses) - P_dn) * per_flow),
+            (Binding.OVERVOLTAGE, layout.v_max, 10 * (v_up - given("v_high", buses))),
+            (Binding.UNDERVOLTAGE, layout.v_min, 10 * (given("v_low", buses) - v_dn)),
+            (Binding.RATING, layout.l_max, mul(given("per_rating", buses), l_up) - 1),
+            (Binding.SUBSTATION, layout.p_max, (P_up - given("p_high", buses)) * per_flow),
+            (Binding.SUBSTATION, layout.p_min, (given("p_low", buses) - P_dn) * per_flow),
         ):
             if len(where := np.flatnonzero(np.isfinite(has))):
                 self.limits.append((kind + KINDS * where, excess[where] <= 0))
@@ -149,23 +149,23 @@ class P1:
     def _distflow(
         self, p: Any, q: Any, current: Any, v: Any, constraints: list[Any]
     ) -> tuple[Any, Any]:
-        net, reach = self.layout.network, self.layout.reach
-        child = np.flatnonzero(net.parent >= 0)
+        layout, reach = self.layout, self.layout.reach
+        child = np.flatnonzero(layout.parent >= 0)
         gather = sparse.csr_array(
-            (np.ones(len(child)), (net.parent[child], child)), shape=(net.size, net.size)
+            (np.ones(len(child)), (layout.parent[child], child)), shape=(layout.size, layout.size)
         )
-        P, Q = (mul(reach, cp.Variable(net.size)) for _ in range(2))
-        rise = 2 * (mul(net.r, P) + mul(net.x, Q)) - mul(net.r**2 + net.x**2, current)
+        P, Q = (mul(reach, cp.Variable(layout.size)) for _ in range(2))
+        rise = 2 * (mul(layout.r, P) + mul(layout.x, Q)) - mul(layout.r**2 + layout.x**2, current)
         constraints += [
-            mul(1 / reach, p + gather @ (P - mul(net.r, current)) - P) == 0,
-            mul(1 / reach, q + gather @ (Q - mul(net.x, current)) - Q) == 0,
-            v == gather.T @ v + net.source * (net.parent < 0) + rise,
+            mul(1 / reach, p + gather @ (P - mul(layout.r, current)) - P) == 0,
+            mul(1 / reach, q + gather @ (Q - mul(layout.x, current)) - Q) == 0,
+            v == gather.T @ v + layout.source * (layout.parent < 0) + rise,
         ]
         return P, Q
 
     def load(self, problem: Problem, step: int) -> None:
         """Set the parameters to one step."""
-        layout, steps = self.layout, problem.steps
+        layout = self.layout
         P, Q, v = (values[step] for values in problem.tangent)
         free, reach = row(problem.free, step), layout.reach[layout.der_bus]
         cap = np.inf if problem.cap is None else np.where(free > 0, row(problem.cap, step), np.inf)
@@ -173,13 +173,13 @@ class P1:
         weight = row(problem.weight, step) * free * (1 if problem.log else reach)
         per_share = free * reach / row(problem.share, step)
         per_share /= per_share.max()
-        limits = {name: row(values, step) for name, values in steps.limits._asdict().items()}
+        limits = {name: row(values, step) for name, values in problem.limits._asdict().items()}
         # A section in which no DER may move keeps its base case, which sits on a relaxed limit
         # and would leave the solver no interior.
         still = ~np.isin(layout.section, layout.section[layout.der_bus[free > 0]])
         still &= layout.reach < layout.reach.max()
         values = {
-            **{name: values[step] for name, values in steps.injections._asdict().items()},
+            **{name: values[step] for name, values in problem.injections._asdict().items()},
             "ratio_reach": free * reach * problem.ratios[1],
             "J_P+": np.maximum(2 * P / v, 0),
             "J_P-": np.minimum(2 * P / v, 0),
@@ -211,7 +211,7 @@ class P1:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                large = self.layout.network.size > _LARGE
+                large = self.layout.size > _LARGE
                 self.problem.solve(**{"warm_start": False, "ignore_dpp": large, **options})
             except cp.SolverError:
                 return False
@@ -253,7 +253,7 @@ def model_of(problem: Problem) -> P1:
     """The cvxpy model that fits this problem."""
     fairness = "exact" if problem.exact_shares else "cone" if problem.cone > 1 else "none"
     return _built(
-        problem.steps.layout,
+        problem.layout,
         problem.sign,
         problem.bound,
         problem.log,

@@ -100,7 +100,7 @@ def hosting_capacity(
     capped = np.isfinite(caps).any()
 
     def solved(block: slice, settings: Settings) -> Block:
-        steps = base_case(feeder, layout, [values[block] for values in demand], settings)
+        steps = base_case(layout, [values[block] for values in demand], settings)
         share = np.ones((1, len(names)))
         if scenario.uses_demand:
             share = demand_shares((behind[block] if len(behind) > 1 else behind)[:, layout.der_bus])

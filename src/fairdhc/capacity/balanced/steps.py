@@ -51,7 +51,6 @@ class Steps:
     def arguments(self) -> dict[str, Any]:
         """Everything that a kernel may ask for, by name."""
         return {
-            **vars(self.layout.network),
             **vars(self.layout),
             **self.limits._asdict(),
             **self.injections._asdict(),
@@ -72,13 +71,13 @@ class Steps:
             return np.hstack([values, np.zeros((len(values), 1))]).take(self.layout.node, axis=1)
 
         q = self.q if ratio is None or not ratio.any() else self.q + at_buses(injection * ratio)
-        return solve_state(self.layout.network, self.p + at_buses(injection), q, rows=rows, out=out)
+        return solve_state(self.layout, self.p + at_buses(injection), q, rows=rows, out=out)
 
 
 def steps_of(layout: Layout, p: Floats, q: Floats, existing: str = "strict") -> Steps:
     """The steps with exactly these net injections."""
-    base = solve_state(layout.network, p, q)
-    rated = np.isfinite(layout.network.l_max).any()
+    base = solve_state(layout, p, q)
+    rated = np.isfinite(layout.l_max).any()
     current = base.current if rated else np.broadcast_to(0.0, p.shape)
     extremes = Extremes(base.v, base.v, current, base.P, base.P)
     limits, relaxed = relax(layout, extremes, existing)

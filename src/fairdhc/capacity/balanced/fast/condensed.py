@@ -25,7 +25,7 @@ MOST_NODES = 15
 
 @kernel
 def condensed(k: Trace, nodes: int, cone: bool) -> None:
-    """Writes `size_at` (NaN unless the method converged), `binding` and `iterations`."""
+    """Writes `size_at` (NaN unless the method converged) and `binding`."""
     system = _Dense(k, nodes, cone)
     converged = iterate(k, system, 40)
     best: Value = 0.0

@@ -23,7 +23,7 @@ _FEASIBLE = 5e-9
 def solve_fast(problem: Problem, answer: Answer) -> NDArray[np.int64]:
     """Fill in the answer, and return the steps that are left for the reference engine."""
     rows = problem.rows
-    if (problem.steps.layout.network.x < 0).any():
+    if (problem.layout.x < 0).any():
         return rows  # The paper's sign split of H does not follow the tree.
     if problem.exact_shares:
         if problem.reactive == "free":  # A cone a hair wider than the ray chooses the ratios.
@@ -34,9 +34,9 @@ def solve_fast(problem: Problem, answer: Answer) -> NDArray[np.int64]:
         _solve_exact_shares(replace(problem, rows=np.setdiff1d(problem.rows, rows)), answer)
         return rows
     export, soc = problem.sign == EXPORT, problem.bound == "soc"
-    layout = problem.steps.layout
+    layout = problem.layout
     upper = export and not layout.ratings_may_bind
-    small = layout.nodes <= MOST_NODES and not layout.network.has_substation_limit
+    small = layout.nodes <= MOST_NODES and not layout.has_substation_limit
     worth_trying = {
         Form.CONDENSED: upper and small and problem.reactive != "free" and problem.cap is None,
         Form.UPPER: upper,
@@ -56,21 +56,21 @@ def solve_fast(problem: Problem, answer: Answer) -> NDArray[np.int64]:
     return rows
 
 
-def solve_form(problem: Problem, form: Form, rows: NDArray[np.int64], answer: Answer) -> Floats:
-    """Run the interior-point method on one form. Returns the iterations that each step took."""
-    layout, network = problem.steps.layout, problem.steps.layout.network
+def solve_form(problem: Problem, form: Form, rows: NDArray[np.int64], answer: Answer) -> None:
+    """Run the interior-point method on one form."""
+    layout = problem.layout
     model = Model(
         form=form,
         bound=problem.bound if form is Form.EPIGRAPH else "soc",
-        shunts=network.has_shunts,
-        ratings=form is not Form.UPPER and bool(np.isfinite(network.l_max).any()),
-        substation_limit=network.has_substation_limit,
+        shunts=layout.has_shunts,
+        ratings=form is not Form.UPPER and bool(np.isfinite(layout.l_max).any()),
+        substation_limit=layout.has_substation_limit,
         cone=problem.cone > 1,
         reactive=problem.reactive,
         caps=problem.cap is not None,
         floors=problem.floor is not None,
     )
-    binding, iterations = np.zeros((2, len(answer.size)))
+    binding = np.zeros(len(answer.size))
     arguments = {
         **problem.arguments(),
         "nodes": layout.nodes,
@@ -78,15 +78,13 @@ def solve_form(problem: Problem, form: Form, rows: NDArray[np.int64], answer: An
         "size_at": answer.size,
         "ratio": answer.ratio,
         "binding": binding,
-        "iterations": iterations,
     }
     if form is Form.CONDENSED:
         arguments |= layout.paths
-        condensed(layout.nodes, model.cone)(rows, network.size + 1, arguments)
+        condensed(layout.nodes, model.cone)(rows, layout.size + 1, arguments)
     else:
-        interior_point(model)(rows, network.size + 1, arguments)
+        interior_point(model)(rows, layout.size + 1, arguments)
     answer.binding[rows] = binding[rows]
-    return iterations[rows]
 
 
 def _solve_exact_shares(problem: Problem, answer: Answer) -> None:
@@ -98,14 +96,14 @@ def _solve_exact_shares(problem: Problem, answer: Answer) -> None:
         return excess(problem, rows, answer)
 
     rows = problem.rows
-    scale = problem.steps.layout.flow_scale
+    scale = problem.layout.flow_scale
     first = np.full(len(rows), scale)
     total, answer.binding[rows] = largest_scale(
         at_total, rows, first, most=np.inf, relative=1e-8, absolute=1e-10 * scale
     )
     if problem.cap is not None:
         totals = problem.cap / share[rows]
-        first_capped = problem.steps.layout.der_bus[totals.argmin(axis=1)]
+        first_capped = problem.layout.der_bus[totals.argmin(axis=1)]
         capped = totals.min(axis=1) < total
         answer.binding[rows[capped]] = Binding.MAX_EXPORT + KINDS * first_capped[capped]
         total = np.minimum(total, totals.min(axis=1))

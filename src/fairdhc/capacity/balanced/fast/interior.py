@@ -17,7 +17,7 @@ from fairdhc.jit import Index, Mask, Trace, Value, kernel, magnitude, where
 
 @kernel
 def interior_point(k: Trace, model: Model) -> None:
-    """Writes `size_at` (NaN unless the method converged), `ratio`, `binding` and `iterations`."""
+    """Writes `size_at` (NaN unless the method converged), `ratio` and `binding`."""
     system = _Tree(k, model)
     newton, converged = system.newton, iterate(k, system, 80 if model.form is Form.EPIGRAPH else 60)
     for i, role in newton.sweep():

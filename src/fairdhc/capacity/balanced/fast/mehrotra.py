@@ -28,8 +28,8 @@ class System(Protocol):
 
 
 def iterate(k: Trace, system: System, most: int) -> Mask:
-    """Run to convergence and write `iterations`. Gives the lanes that converged."""
-    done, iterations = k.cell(), k.cell()
+    """Run to convergence. Gives the lanes that converged."""
+    done = k.cell()
     with k.repeat(most) as leave_if:
         progress = Progress(k)
         value = system.factorise(progress)
@@ -42,7 +42,6 @@ def iterate(k: Trace, system: System, most: int) -> Mask:
         done.set(where(converged, 1.0, 0.0))
         moving = ~converged & (gap < math.inf)
         leave_if((~moving).all())
-        iterations.add(where(moving, 1.0, 0.0))
 
         system.substitute(None, progress)
         length = minimum(progress.longest("s", 1.0), progress.longest("z", 1.0))
@@ -54,7 +53,6 @@ def iterate(k: Trace, system: System, most: int) -> Mask:
         system.substitute(Target(wanted / progress.pairs.get(), trust=length), progress)
         fraction = 1 - minimum(maximum(gap / value, 1e-4), 0.1)
         system.move(moving, {part: progress.longest(part, fraction) for part in "sz"})
-    k.write("iterations", 0, iterations.get())
     return done.get() > 0
 
 

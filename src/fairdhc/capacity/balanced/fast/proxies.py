@@ -42,19 +42,17 @@ def excess(
 
 def proxies(problem: Problem, size: Floats) -> Proxies:
     """The proxies at (step, node) sizes, at unity power factor."""
-    found = Proxies(*np.full((6, *problem.steps.p.shape), np.nan))
-    _run(problem, problem.steps.solved, size, {**found._asdict(), "ratio": np.zeros_like(size[:1])})
+    found = Proxies(*np.full((6, *problem.p.shape), np.nan))
+    _run(problem, problem.solved, size, {**found._asdict(), "ratio": np.zeros_like(size[:1])})
     return found
 
 
 def _run(
     problem: Problem, rows: NDArray[np.int64], size: Floats, more: dict[str, Floats]
 ) -> Floats:
-    network, worst = problem.steps.layout.network, np.empty((len(size), 2))
+    layout, worst = problem.layout, np.empty((len(size), 2))
     arguments = {**problem.arguments(), **more, "size_at": size, "worst": worst}
-    _fixed_point(problem.bound, network.has_shunts, "v_up" in more)(
-        rows, network.size + 1, arguments
-    )
+    _fixed_point(problem.bound, layout.has_shunts, "v_up" in more)(rows, layout.size + 1, arguments)
     return worst
 
 

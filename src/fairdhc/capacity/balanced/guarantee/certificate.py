@@ -30,9 +30,8 @@ class Certificate:
 
     def __init__(self, steps: Steps, ratio: Floats | None = None) -> None:
         self._ratio = np.zeros((1, steps.layout.nodes)) if ratio is None else ratio
-        network = steps.layout.network
         self._steps, self._worst = steps, np.empty((len(steps), 2))
-        self._kernel = enclose(network.has_shunts, bool((network.x < 0).any()))
+        self._kernel = enclose(steps.layout.has_shunts, bool((steps.layout.x < 0).any()))
         self._tangents: dict[float, tuple[Floats, State]] = {}
         self._arguments = {
             **steps.arguments(),
@@ -57,7 +56,7 @@ class Certificate:
                 break
             tangent = self._tangent(anchor, todo, export_size)
             arguments |= {f"tangent_{name}": values for name, values in tangent._asdict().items()}
-            self._kernel(todo, self._steps.layout.network.size + 1, arguments)
+            self._kernel(todo, self._steps.layout.size + 1, arguments)
             better = todo[~(best[todo, 0] <= self._worst[todo, 0])]
             best[better] = self._worst[better]
             excess, kind = best[todo, 0], best[todo, 1] % KINDS
@@ -85,7 +84,7 @@ class Certificate:
 
 def _limits(steps: Steps) -> Limits:
     rows, (least_p, most_p, least_q, most_q) = steps.relaxed, steps.injections
-    if len(rows) and not steps.layout.network.has_shunts:
+    if len(rows) and not steps.layout.has_shunts:
         rows = rows[((least_p[rows] < most_p[rows]) | (least_q[rows] < most_q[rows])).any(axis=1)]
     if not len(rows):
         return steps.limits
@@ -104,15 +103,15 @@ def _limits(steps: Steps) -> Limits:
 @lru_cache(maxsize=256)
 def _tables(layout: Layout) -> dict[str, Any]:
     """Sums along the paths, and the DERs in an order that keeps each subtree's together."""
-    network, size = layout.network, layout.network.size
-    inductive, z2 = np.maximum(network.x, 0), network.r**2 + network.x**2
-    path_r, path_x, above = np.zeros(size + 1), np.zeros(size + 1), network.above.tolist()
+    size = layout.size
+    inductive, z2 = np.maximum(layout.x, 0), layout.r**2 + layout.x**2
+    path_r, path_x, above = np.zeros(size + 1), np.zeros(size + 1), layout.above.tolist()
     count = np.append(layout.node >= 0, 0)
     for i in reversed(range(size)):
         count[above[i]] += count[i]
     first, vacant = np.zeros((2, size + 1), dtype=np.int64)
     for i in range(size):
-        path_r[i], path_x[i] = path_r[above[i]] + network.r[i], path_x[above[i]] + inductive[i]
+        path_r[i], path_x[i] = path_r[above[i]] + layout.r[i], path_x[above[i]] + inductive[i]
         first[i] = vacant[above[i]]
         vacant[above[i]] += count[i]
         vacant[i] = first[i] + (layout.node[i] >= 0)
@@ -121,7 +120,7 @@ def _tables(layout: Layout) -> dict[str, Any]:
         "z2": z2,
         "path_r": path_r,
         "path_x": path_x,
-        "own_drop": 2 * (path_r[above] * network.r + path_x[above] * inductive) + z2,
+        "own_drop": 2 * (path_r[above] * layout.r + path_x[above] * inductive) + z2,
         "first_der": first,
         "last_der": first + count,
         "ders_by_subtree": layout.der_bus[np.argsort(first[layout.der_bus])],

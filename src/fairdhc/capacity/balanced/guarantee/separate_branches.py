@@ -6,7 +6,7 @@ another. Without a substation limit or a fairness constraint, each gets its own 
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -48,14 +48,13 @@ def safe_sizes(
 
     A `floor` is import that is safe on its own, and that is kept whole.
     """
-    steps, layout = problem.steps, problem.steps.layout
     floor = np.zeros_like(export.size) if floor is None else floor
     sizes = [export.size] if import_size is None else [export.size, import_size]
     found = [Safe(size.copy(), np.zeros(len(size), dtype=np.int64)) for size in sizes]
-    most_lost = np.zeros((len(sizes), len(steps)))
-    tied = problem.cone > 1 or layout.network.has_substation_limit
-    for outlet in _outlets(layout, tied):
-        certificate = Certificate(_within(steps, outlet), export.ratio.take(outlet.nodes, axis=1))
+    most_lost = np.zeros((len(sizes), len(problem)))
+    tied = problem.cone > 1 or problem.layout.has_substation_limit
+    for outlet in _outlets(problem.layout, tied):
+        certificate = Certificate(_within(problem, outlet), export.ratio.take(outlet.nodes, axis=1))
         own = [size.take(outlet.nodes, axis=1) for size in sizes]
         kept = floor.take(outlet.nodes, axis=1)
         if import_size is None:
@@ -75,7 +74,7 @@ def safe_sizes(
 
 @lru_cache(maxsize=8)
 def _outlets(layout: Layout, tied: bool) -> list[_Outlet]:
-    parent, top = layout.network.parent, np.arange(layout.network.size)
+    parent, top = layout.parent, np.arange(layout.size)
     for i in np.flatnonzero((parent >= 0) & (parent[parent] >= 0)):
         top[i] = top[parent[i]]
     if tied or len(np.unique(top[parent >= 0])) == 1:
@@ -89,22 +88,17 @@ def _outlets(layout: Layout, tied: bool) -> list[_Outlet]:
 
 
 def _part(layout: Layout, buses: NDArray[np.int64], nodes: NDArray[np.int64]) -> Layout:
-    def at_buses(value: Any) -> dict[str, Any]:
-        items = ((item.name, getattr(value, item.name)) for item in fields(value))
-        return {n: v[buses] for n, v in items if isinstance(v, np.ndarray) and n != "der_bus"}
-
     def renumbered(old: NDArray[np.int64], kept: NDArray[np.int64]) -> NDArray[np.int64]:
         return np.where(old < 0, -1, np.searchsorted(kept, old))
 
-    network, own = at_buses(layout.network), at_buses(layout)
-    parent = renumbered(network["parent"], buses)
-    network |= {"size": len(buses), "parent": parent, "above": parent % (len(buses) + 1)}
-    own["section"] = renumbered(own["section"], buses)
-    own |= {
-        "node": renumbered(own["node"], nodes),
-        "der_bus": renumbered(layout.der_bus[nodes], buses),
+    items = vars(layout).items()
+    own: dict[str, Any] = {
+        n: v[nodes if n == "der_bus" else buses] for n, v in items if isinstance(v, np.ndarray)
     }
-    return replace(layout, network=replace(layout.network, **network), **own)
+    for name, kept in ("parent", buses), ("section", buses), ("der_bus", buses), ("node", nodes):
+        own[name] = renumbered(own[name], kept)
+    own["above"] = own["parent"] % (len(buses) + 1)
+    return replace(layout, size=len(buses), **own)
 
 
 def _within(steps: Steps, outlet: _Outlet) -> Steps:
@@ -116,4 +110,12 @@ def _within(steps: Steps, outlet: _Outlet) -> Steps:
 
     groups = {n: columns(getattr(steps, n)) for n in ("injections", "base", "extremes", "limits")}
     p, q = (values.take(outlet.buses, axis=1) for values in (steps.p, steps.q))
-    return replace(steps, layout=outlet.layout, p=p, q=q, **groups)
+    return Steps(
+        outlet.layout,
+        p,
+        q,
+        solved=steps.solved,
+        relaxed=steps.relaxed,
+        existing=steps.existing,
+        **groups,
+    )
