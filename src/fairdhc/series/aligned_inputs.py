@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.series.align import BLOCK_VALUES, Aligned, Coverage, Floats, Mask, align
 from fairdhc.series.axis import Axis
 from fairdhc.series.demand import BusDemand, bus_demand, peak_scale
 from fairdhc.series.loads import loads_of
-from fairdhc.series.names import some
 from fairdhc.series.shapes import Shapes
 from fairdhc.series.sites import Sites, place_pv
 from fairdhc.series.solar import profiles_of
@@ -174,8 +173,8 @@ def _check_saved_pv(feeder: Feeder | PhaseFeeder, shaped: BusDemand | None) -> t
     ]
     note = (
         f"{feeder.name}: the saved output of its PV is taken as the peak, but it is under "
-        f"{_DIM:.0%} of the inverter's rating at {some(dim)}. If they make more in full sun, raise "
-        "their irradiance in the file, or the limits will be too high."
+        f"{_DIM:.0%} of the inverter's rating at {quoted(dim)}. If they make more in full sun, "
+        "raise their irradiance in the file, or the limits will be too high."
     )
     return (note,) if dim else ()
 

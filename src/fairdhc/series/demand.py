@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.series.align import Floats
 from fairdhc.series.loads import Complex, Loads, loads_of, meter_columns
-from fairdhc.series.names import Indices, some
+from fairdhc.series.names import Indices
 from fairdhc.series.timeseries import TimeSeries
 
 PLAUSIBLE_RATIO = 10.0
@@ -52,7 +52,7 @@ def bus_demand(
         strays = [name for i, name in enumerate(columns) if i not in used]
         raise InputError(
             f"{series.name}: some columns name a {loads.kind} of the feeder, but not "
-            f"{some(strays)}. Give their {loads.kinds} in `buses`, or list what to use in "
+            f"{quoted(strays)}. Give their {loads.kinds} in `buses`, or list what to use in "
             "`columns` or `meters`."
         )
     if used:
@@ -146,7 +146,7 @@ def _shared_total(loads: Loads, series: TimeSeries) -> BusDemand:
     load = loads.power
     if len(series.active_columns) > 1:
         raise InputError(
-            f"{series.name}: none of {some(list(series.active_columns))} names a {loads.kind} of "
+            f"{series.name}: none of {quoted(series.active_columns)} names a {loads.kind} of "
             f"the feeder, such as {loads.some(load != 0)}. Give their {loads.kinds} in `buses`, or "
             "name the feeder head's in `columns` or `meters`."
         )

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.series.align import Floats, Mask
-from fairdhc.series.names import Indices, named_columns, some
+from fairdhc.series.names import Indices, named_columns
 from fairdhc.series.timeseries import TimeSeries
 
 Complex = NDArray[np.complex128]
@@ -32,7 +32,7 @@ class Loads:
 
     def some(self, chosen: Mask) -> str:
         """Quote the first few of the chosen, for a message."""
-        return some([self.names[i] for i in np.flatnonzero(chosen)])
+        return quoted([self.names[i] for i in np.flatnonzero(chosen)])
 
 
 def loads_of(feeder: Feeder | PhaseFeeder) -> Loads:

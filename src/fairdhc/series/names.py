@@ -7,16 +7,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.series.timeseries import TimeSeries
 
 Indices = NDArray[np.intp]
-
-
-def some(names: list[str]) -> str:
-    """Quote the first few names, for a message."""
-    rest = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return ", ".join(map(repr, names[:5])) + rest
 
 
 def _bare(name: str, lead: str) -> str:
@@ -43,7 +37,7 @@ def named_columns(
         if len(found) > 1:
             raise InputError(
                 f"{series.name}: the column {name!r} fits the {kinds[1]} "
-                f"{some([names[i] for i in found])}. Give its {kinds[0]} in `buses`."
+                f"{quoted([names[i] for i in found])}. Give its {kinds[0]} in `buses`."
             )
         if found and result[found[0]] >= 0:
             raise InputError(f"{series.name}: two columns name {kinds[0]} {names[found[0]]!r}.")

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.grid import PhaseFeeder
 from fairdhc.grid.three_phase.parts import Device
 from fairdhc.series.align import Floats
 from fairdhc.series.axis import Axis
 from fairdhc.series.demand import BusDemand
-from fairdhc.series.names import some
 from fairdhc.series.timeseries import TimeSeries
 
 MOST_VALUES = 150_000_000
@@ -82,7 +81,7 @@ def feeder_shapes(
             warnings=notes,
         )
 
-    note = f"{feeder.name}: loads without a shape are constant: {some(flat)}."
+    note = f"{feeder.name}: loads without a shape are constant: {quoted(flat)}."
     to_loads = mapped(feeder.loads, load_factor, *[note] * bool(flat))
     to_generators = mapped(feeder.generators, 1.0)
     series = TimeSeries(

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.series.align import Floats
 from fairdhc.series.loads import loads_of
-from fairdhc.series.names import Indices, named_columns, some
+from fairdhc.series.names import Indices, named_columns
 from fairdhc.series.timeseries import TimeSeries
 
 COMMON = -1
@@ -100,13 +100,13 @@ def place_pv(
         )
     if lacking := [node for node, i in zip(nodes, at_nodes, strict=True) if column[i] == COMMON]:
         raise InputError(
-            f"{solar.name}: no column for the DER nodes {some(lacking)}; it has "
-            f"{some(list(solar.columns))}. Give their columns in `solar_columns.nodes`, or one "
+            f"{solar.name}: no column for the DER nodes {quoted(lacking)}; it has "
+            f"{quoted(solar.columns)}. Give their columns in `solar_columns.nodes`, or one "
             "for all the rest in `solar_columns.default`."
         )
     used = np.unique(column[hosts & (column != COMMON)]) if hosts.any() else np.zeros(1, np.intp)
     if idle := [solar.columns[i] for i in np.setdiff1d(np.arange(len(solar.columns)), used)]:
-        notes.append(f"{solar.label}: no PV follows {some(idle)}.")
+        notes.append(f"{solar.label}: no PV follows {quoted(idle)}.")
         kept = tuple(solar.columns[i] for i in used)
         solar = replace(solar, values=solar.values[:, used], columns=kept)
     column = np.where(np.isin(column, used), np.searchsorted(used, column), COMMON)
@@ -150,7 +150,7 @@ def _columns(
                 return found[0]
         raise InputError(
             f"config: solar_columns.{place}: {solar.name} has no column {str(name)!r}. Without "
-            f"their units, its columns are {some(list(solar.columns))}."
+            f"their units, its columns are {quoted(solar.columns)}."
         )
 
     spell: Callable[[str], str] = str.casefold if isinstance(feeder, PhaseFeeder) else str
@@ -166,7 +166,7 @@ def _columns(
     column = {name: i for name, i in zip(names, named, strict=True) if i != COMMON}
     hosting = {name for site in compress(sites, hosts) for name in site}
     if idle := [names[i] for i in positions if names[i] not in hosting]:
-        notes.append(f"`solar_columns` names buses with no DER or existing PV: {some(idle)}.")
+        notes.append(f"`solar_columns` names buses with no DER or existing PV: {quoted(idle)}.")
     found = (next((column[name] for name in site if name in column), default) for site in sites)
     return np.fromiter(found, np.intp)
 
@@ -177,8 +177,8 @@ def _positions(
     index = {name: i for i, name in enumerate(names)}
     if unknown := [str(name) for name in entries if spell(str(name)) not in index]:
         raise InputError(
-            f"config: {place}: the feeder has no bus {some(unknown)}. Its buses are "
-            f"{some(list(names))}."
+            f"config: {place}: the feeder has no bus {quoted(unknown)}. Its buses are "
+            f"{quoted(names)}."
         )
     return [index[spell(str(name))] for name in entries]
 

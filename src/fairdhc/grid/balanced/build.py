@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid.balanced.feeder import Feeder
 
 
@@ -203,9 +203,7 @@ def _islands(buses: dict[str, Bus], reached: dict[str, str | None], name: str) -
     if not cut_off:
         return []
     cut_off.sort(key=lambda bus: not (bus.load_mw or bus.load_mvar))
-    names = ", ".join(bus.name for bus in cut_off[:20])
-    if len(cut_off) > 20:
-        names += f" and {len(cut_off) - 20} more"
+    names = some((bus.name for bus in cut_off), 20)
     if cut_off[0].load_mw or cut_off[0].load_mvar:
         raise InputError(
             f"{name}: an island with load has no path to a substation: bus {names}; "

@@ -7,10 +7,9 @@ from dataclasses import replace
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid import Branch, Bus, Feeder, PhaseFeeder
 from fairdhc.grid.balanced.build import check_network
-from fairdhc.readers.feeders.plausible import some
 from fairdhc.readers.feeders.script_writer import ABC, RETURN_PATH, Script, Winding, phase_matrix
 
 ASSUMED_KV = 10.0

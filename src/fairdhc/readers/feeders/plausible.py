@@ -1,6 +1,5 @@
 """Catches a feeder whose numbers are in other units than its file says."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +8,6 @@ from fairdhc.errors import InputError
 from fairdhc.grid import Feeder
 
 MAX_BUSES = 100_000
-
-
-def some(names: Iterable[str]) -> str:
-    """The first few names, for a message."""
-    listed = [name[:60] for name in names]
-    return ", ".join(listed[:10]) + (f" and {len(listed) - 10} more" if len(listed) > 10 else "")
 
 
 def checked(feeder: Feeder, likely_cause: str) -> Feeder:

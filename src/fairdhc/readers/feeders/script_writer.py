@@ -15,10 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid import PhaseFeeder
 from fairdhc.grid.three_phase.parts import GROUND, Device, Element
-from fairdhc.readers.feeders.plausible import some
 
 ABC = (1, 2, 3)
 RETURN_PATH = 4.0

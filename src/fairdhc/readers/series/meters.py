@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.readers.series.scan import Scan
 from fairdhc.readers.series.source import SeriesSource
-from fairdhc.readers.series.table import MAX_COLUMNS, listing
+from fairdhc.readers.series.table import MAX_COLUMNS
 from fairdhc.series.timeseries import TimeSeries
 
 _QUANTITY = re.compile(
@@ -49,8 +49,7 @@ def _chosen(
 ) -> dict[str, NDArray[np.intp]]:
     if unknown := [name for name in source.meters if name not in groups]:
         raise InputError(
-            f"{source.file}: `meters` names {listing(unknown)}, but its meters are "
-            f"{listing(list(groups))}."
+            f"{source.file}: `meters` names {quoted(unknown)}, but its meters are {quoted(groups)}."
         )
     if "" in groups and not source.meters:
         raise InputError(f"{source.file}: row {rows.numbers[groups[''][0]]} names no meter.")
@@ -69,7 +68,7 @@ def pair_reactive(file: str, active: list[str], reactive: list[str]) -> tuple[in
         found = found or [i for i, each in enumerate(stems) if each == stem]
         if len(found) != 1 or found[0] in pairs:
             raise InputError(
-                f"{file}: the reactive column {name!r} matches no single one of {listing(active)}. "
+                f"{file}: the reactive column {name!r} matches no single one of {quoted(active)}. "
                 "Give the two the same name, or list the columns to use in `columns`."
             )
         pairs += found
@@ -92,7 +91,7 @@ def add_up(series: TimeSeries, targets: Mapping[str, str]) -> TimeSeries:
     names = series.active_columns
     if unknown := [name for name in targets if name not in names]:
         raise InputError(
-            f"{series.name}: `buses` names {listing(unknown)}, but it has {listing(names)}."
+            f"{series.name}: `buses` names {quoted(unknown)}, but it has {quoted(names)}."
         )
     groups: dict[str, list[int]] = {}
     for index, name in enumerate(names):

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.readers.cells import read_cells
 from fairdhc.readers.series.intervals import likely_clock
 from fairdhc.readers.series.meters import add_up, net_of_export, pair_reactive, rows_by_meter
 from fairdhc.readers.series.readings import Readings, to_readings
 from fairdhc.readers.series.scan import WIDE_COLUMNS, scan
 from fairdhc.readers.series.source import SeriesSource
-from fairdhc.readers.series.table import Table, find_table, listing
+from fairdhc.readers.series.table import Table, find_table
 from fairdhc.readers.series.time_columns import time_columns
 from fairdhc.readers.series.value_columns import ValueColumn, find_layout, is_nrel, is_pvgis
 from fairdhc.readers.text import MAX_VALUES
@@ -136,7 +136,7 @@ def _names(
         return (*active, *reactive), pairs
     if len(active) > 1:
         raise InputError(
-            f"{file}: a meter has one value. Name one of {listing(active)} in `columns`."
+            f"{file}: a meter has one value. Name one of {quoted(active)} in `columns`."
         )
     return tuple(meters * len(columns)), tuple(range(len(meters) * len(reactive)))
 
@@ -175,10 +175,10 @@ def _finish(series: TimeSeries, source: SeriesSource, kind: str, apart: bool) ->
     elif apart:
         series = add_up(series, source.buses) if source.buses else series
     elif kind == "solar" and len(series.columns) > 1:
-        notes.append(f"{listing(series.columns)} are added up; `meters` chooses among them.")
+        notes.append(f"{quoted(series.columns)} are added up; `meters` chooses among them.")
         series = add_up(series, dict.fromkeys(series.columns, "total"))
     elif len(series.columns) > 1:
-        raise InputError(f"{series.name}: name one of {listing(series.columns)} in `meters`.")
+        raise InputError(f"{series.name}: name one of {quoted(series.columns)} in `meters`.")
     if np.isnan(series.values).all(axis=0).any():
         raise InputError(f"{series.name}: the columns to add up have no time in common.")
     mean = sum(float(np.nanmean(c)) for c in series.values.T[: len(series.active_columns)])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.readers.cells import Cells, Row
 from fairdhc.readers.numbers import is_missing, is_number
 from fairdhc.readers.series.stamps import looks_like_time
@@ -63,13 +63,8 @@ class Table:
                 return found[0]
         raise InputError(
             f"{self.cells.name}: `{key}` names {name!r}, but it has no single such column. "
-            f"Its columns are {listing(self.header)}."
+            f"Its columns are {quoted(self.header)}."
         )
-
-
-def listing(names: tuple[str, ...] | list[str]) -> str:
-    """Return some names for a message."""
-    return ", ".join(repr(name[:40]) for name in names[:8]) + (", …" if len(names) > 8 else "")
 
 
 def find_table(cells: Cells) -> Table:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.readers.series.source import SeriesSource
 from fairdhc.readers.series.stamps import (
     Fail,
@@ -13,7 +13,7 @@ from fairdhc.readers.series.stamps import (
     parse_stamps,
     stamps_from_parts,
 )
-from fairdhc.readers.series.table import Table, listing
+from fairdhc.readers.series.table import Table
 from fairdhc.series.zones import find_zone
 
 PARTS = ("year", "month", "day", "hour", "minute")
@@ -68,7 +68,7 @@ def time_columns(table: Table, source: SeriesSource) -> TimeColumns:
     elif not (indices := _date_and_time(table, lower)):
         if "month" not in lower:
             raise InputError(
-                f"{table.cells.name}: none of its columns {listing(table.header)} holds dates "
+                f"{table.cells.name}: none of its columns {quoted(table.header)} holds dates "
                 "such as 2024-06-01 13:05. Name the column in `time_columns`."
             )
         lower = ["hour" if _HOUR.fullmatch(name) else name for name in lower]

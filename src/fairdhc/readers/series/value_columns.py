@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, replace
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, quoted
 from fairdhc.readers.numbers import is_missing, is_number
 from fairdhc.readers.series.source import SeriesSource
 from fairdhc.readers.series.stamps import looks_like_time
-from fairdhc.readers.series.table import Table, listing
+from fairdhc.readers.series.table import Table
 from fairdhc.readers.series.time_columns import PARTS, TimeColumns
 from fairdhc.readers.units import Unit, parse_unit, split_unit
 
@@ -102,13 +102,13 @@ def find_layout(
         chosen = _likely(numeric, names, units, kind)
         left = [table.header[i] for i in numeric if i not in chosen and _filled(table, i)]
         if left and not is_pvgis(table):
-            notes.append(f"these columns are not used: {listing(left)}; `columns` overrules that.")
+            notes.append(f"these columns are not used: {quoted(left)}; `columns` overrules that.")
     reactive = [i for i in chosen if kind == "demand" and _base(units[i]) == "Mvar"]
     active = [i for i in chosen if i not in reactive]
     if not active:
-        raise InputError(f"{file}: none of its columns {listing(table.header)} holds {kind}.")
+        raise InputError(f"{file}: none of its columns {quoted(table.header)} holds {kind}.")
     if kind != "demand" and len(active) > 1 and not apart:
-        choice = listing([table.header[i] for i in active])
+        choice = quoted([table.header[i] for i in active])
         each = " For a profile at each node, set `solar_columns`." if kind == "solar" else ""
         raise InputError(f"{file}: {kind} is one column. Name one of {choice} in `columns`.{each}")
     shared = _title_unit(table) if unit_column is None else parse_unit(table.sample[0][unit_column])

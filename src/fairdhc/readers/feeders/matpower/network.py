@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairdhc.errors import some
 from fairdhc.grid import Branch, Bus, Feeder, PhaseFeeder, build_feeder, power_flow
 from fairdhc.readers.feeders.from_balanced import has_loop, network_phases, phases_of, turned_by
 from fairdhc.readers.feeders.matpower.tokens import CaseError
 from fairdhc.readers.feeders.matpower.values import Matrix
-from fairdhc.readers.feeders.plausible import MAX_BUSES, checked, some
+from fairdhc.readers.feeders.plausible import MAX_BUSES, checked
 
 MAX_CONTROLLED = 200
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid import PhaseFeeder
 from fairdhc.grid.three_phase.parts import GROUND, Complexes, Device, Element, Source
 from fairdhc.readers.feeders.opendss import active
@@ -51,7 +51,7 @@ def phase_feeder(session: Session) -> PhaseFeeder:
     positions = {node: i for i, node in enumerate(live)}
     buses = {bus: i for i, bus in enumerate(dict.fromkeys(bus for bus, _ in live))}
     if dead := [bus for bus in dss.Circuit.AllBusNames() if bus not in buses]:
-        session.note(f"Buses with no supply and no load are left out ({len(dead)}): {_some(dead)}.")
+        session.note(f"Buses with no supply and no load are left out ({len(dead)}): {some(dead)}.")
 
     def node(own: Node) -> int:
         return positions.get(own, GROUND)
@@ -103,10 +103,6 @@ def phase_feeder(session: Session) -> PhaseFeeder:
         script=tuple(session.script),
         warnings=tuple(session.notes),
     )
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (", …" if len(names) > 5 else "")
 
 
 def _base_v(dss: Any, bus: str) -> float:

@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.readers.feeders.opendss import active
 from fairdhc.readers.feeders.opendss.active import Node
 from fairdhc.readers.feeders.opendss.controls import Bank, bank
@@ -63,8 +63,7 @@ def pin(session: Session) -> State:
                 f"{session.path}, {name}: an element of this class cannot be modelled."
             )
     if inverters:
-        names = list(dict.fromkeys(inverters))
-        listed = ", ".join(names[:10]) + f" and {len(names) - 10:,} more" * (len(names) > 10)
+        listed = some(dict.fromkeys(inverters))
         session.note(
             f"The volt-var, volt-watt or other curves of these inverters do not react: {listed}. "
             "Each is assumed to give its output in the file's own snapshot, scaled by its profile "

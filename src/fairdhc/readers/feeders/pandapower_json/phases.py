@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid import Bus
 from fairdhc.readers.feeders.from_balanced import (
     NO_ZERO_SEQUENCE,
@@ -26,7 +26,6 @@ from fairdhc.readers.feeders.pandapower_json.elements import (
 )
 from fairdhc.readers.feeders.pandapower_json.file import Controller
 from fairdhc.readers.feeders.pandapower_json.transformers import Transformers
-from fairdhc.readers.feeders.plausible import some
 from fairdhc.readers.feeders.script_writer import ABC, Script
 
 _VOLTAGE_FACTOR = 1.1

@@ -11,12 +11,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid import Branch
 from fairdhc.readers.feeders.pandapower_json.case import Link
 from fairdhc.readers.feeders.pandapower_json.elements import number
 from fairdhc.readers.feeders.pandapower_json.file import Controller
-from fairdhc.readers.feeders.plausible import some
 from fairdhc.readers.feeders.script_writer import ABC, Script, Winding, phase_matrix
 
 TAP_CONTROLS = ("DiscreteTapControl", "ContinuousTapControl")

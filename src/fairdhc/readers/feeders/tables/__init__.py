@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.readers.cells import read_cells
 from fairdhc.readers.feeders.from_balanced import REDUCED, has_loop
-from fairdhc.readers.feeders.plausible import some
 from fairdhc.readers.feeders.tables.network import Network, network_of
 from fairdhc.readers.feeders.tables.phases import is_unbalanced, phase_feeder
 from fairdhc.readers.feeders.tables.sheets import Sheet, read_sheet

@@ -4,9 +4,9 @@ import math
 import re
 from collections import Counter, defaultdict
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid import Branch, Bus, Feeder, build_feeder
-from fairdhc.readers.feeders.plausible import MAX_BUSES, checked, some
+from fairdhc.readers.feeders.plausible import MAX_BUSES, checked
 from fairdhc.readers.feeders.tables.headers import plain
 from fairdhc.readers.feeders.tables.sheets import Record, Sheet
 

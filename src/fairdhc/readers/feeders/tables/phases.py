@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid import Branch, Bus, PhaseFeeder
 from fairdhc.readers.feeders.from_balanced import (
     NO_ZERO_SEQUENCE,
@@ -15,7 +15,6 @@ from fairdhc.readers.feeders.from_balanced import (
     is_line,
     script_of,
 )
-from fairdhc.readers.feeders.plausible import some
 from fairdhc.readers.feeders.script_writer import ABC, Script
 from fairdhc.readers.feeders.tables.headers import plain
 from fairdhc.readers.feeders.tables.network import Network, load_of, total

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from fairdhc.errors import InputError
-from fairdhc.readers.feeders.plausible import MAX_BUSES, some
+from fairdhc.errors import InputError, some
+from fairdhc.readers.feeders.plausible import MAX_BUSES
 from fairdhc.readers.feeders.tables.headers import KM, Meaning, is_electrical, meaning, plain
 from fairdhc.readers.numbers import find_decimal_mark, is_missing, is_number, parse_number
 
