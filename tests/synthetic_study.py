@@ -8,7 +8,6 @@ import xarray as xr
 
 from fairdhc.analysis import Region, summarise_study, sweep_study
 from fairdhc.analysis.sensitivity import sensitivity_study
-from fairdhc.analysis.summaries import energy_study
 from fairdhc.capacity import Binding
 from fairdhc.exhibits import Context
 from fairdhc.exhibits.plan import plan_exhibits
@@ -79,7 +78,7 @@ def write_study(folder):
         "inputs/demand": demand.to_dataset(),
         "sweeps/capacity": summarise_study(cubes, demand),
         "sweeps/economics": economics,
-        "sweeps/energy": energy_study(cubes, solar, increases=np.linspace(0, 1, 11)),
+        "sweeps/energy": sweep_study(cubes, solar, increases=np.linspace(0, 1, 11)),
         "sweeps/sensitivity": sensitivity_study(cubes, solar, dc_ac_ratios=[1.2, 1.5]),
         **{f"dhc/{case}/{data.scenario.item()}": data for case, data in cubes},
     }

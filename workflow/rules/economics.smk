@@ -39,7 +39,7 @@ rule capacity_summary:
         "../scripts/capacity_summary.py"
 
 
-# Apart from `sweep`, so that a new price redraws no figure that shows only energy.
+# `sweep` without its prices, so that a new price redraws no figure that shows only energy.
 rule energy_sweep:
     message:
         "Sweep capacity increases: added and curtailed energy"
@@ -47,11 +47,11 @@ rule energy_sweep:
         cubes=[f"{RESULTS}/dhc/{case}/{scenario}.nc" for case, scenario in STUDY_CUBES],
         solar=f"{RESULTS}/inputs/solar.nc",
     output:
-        f"{RESULTS}/sweeps/energy.nc",
+        netcdf=f"{RESULTS}/sweeps/energy.nc",
     params:
         cubes=STUDY_CUBES,
-        increases=INCREASES,
-        code=code("energy_sweep.py"),
+        sweep={"increases": INCREASES},
+        code=code("sweep.py"),
     log:
         f"{RESULTS}/logs/energy_sweep.log",
     priority: 3
@@ -62,7 +62,7 @@ rule energy_sweep:
     conda:
         environment
     script:
-        "../scripts/energy_sweep.py"
+        "../scripts/sweep.py"
 
 
 rule sweep:

@@ -3,6 +3,8 @@
 That is with refining on a balanced feeder, and from the all-export point alone on three phases.
 """
 
+from itertools import product
+
 from fairdhc.analysis.guarantee import guarantee_cost, refine_gain, sample_steps
 from fairdhc.analysis.summaries import stack_cubes
 from fairdhc.analysis.tidy import guarantee_frame
@@ -10,17 +12,12 @@ from fairdhc.analysis.variables import described
 from fairdhc.capacity import Scenario, Settings
 from fairdhc.config.job import job
 from fairdhc.grid import PhaseFeeder
-from fairdhc.store import open_cube, open_dataset, read_feeder, write_csv, write_netcdf
+from fairdhc.store import open_dataset, read_feeder, write_csv, write_netcdf
 from fairdhc.store.demand import read_demand
+from fairdhc.store.each_cube import each_cube
 
 params = snakemake.params
 factors, scenarios = dict(params.demand_cases), dict(params.scenarios)
-
-
-def cubes():
-    for case, path in zip(params.cases, snakemake.input.cubes, strict=True):
-        with open_cube(path) as cube:
-            yield case, cube
 
 
 def summarise(case, cube):
@@ -42,7 +39,8 @@ with job(snakemake) as log, open_dataset(snakemake.input.demand) as demand:
     else:
         compare, engine = refine_gain, params.method["engine"]
         steps = sample_steps(demand.sizes["time"], buses=len(feeder.buses), engine=engine)
-    summary = described(stack_cubes(cubes(), summarise))
+    cubes = each_cube(product(factors, scenarios), snakemake.input.cubes)
+    summary = described(stack_cubes(cubes, summarise))
     if "node" not in {dim for values in summary.values() for dim in values.dims}:
         summary = summary.drop_vars("node")
     write_netcdf(summary, snakemake.output.netcdf, settings=params.method, warnings=[])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -55,6 +56,13 @@ def amounts(values: ArrayLike, what: str) -> Floats:
     if array.ndim != 1 or not array.size or not (np.isfinite(array) & (array >= 0)).all():
         raise InputError(f"The {what} must be one or more finite numbers of at least 0.")
     return array
+
+
+def net_profit(
+    carbon_revenue: Any, curtailment_cost: Any, energy_revenue: Any, pv_cost: Any
+) -> Any:
+    """Return revenue less cost, for plain or labelled arrays."""
+    return carbon_revenue + (energy_revenue - pv_cost - curtailment_cost)
 
 
 class Ledger:
@@ -127,11 +135,20 @@ class Ledger:
             result["pv_cost"] = dims, self.usd_per_mw[:, None, None] * added_mw
         return result
 
-    def profit(self, region: int, added_mw: Floats, added: Floats, curtailed: Floats) -> Floats:
+    def profit(self, region: int, added_mw: ArrayLike, added: Floats, curtailed: Floats) -> Floats:
         """Return net profit as (carbon price, point), from (series, point) weighted sums."""
-        rest = self.value_per_mwh * added[self.priced][region] - self.usd_per_mw[region] * added_mw
-        rest -= self.usd_per_mwh[region] * curtailed[self.priced][region]
-        return np.asarray(self.usd_per_t[:, None] * added[self.carbon][region] + rest)
+        profit = net_profit(
+            self.usd_per_t[:, None] * added[self.carbon][region],
+            self.usd_per_mwh[region] * curtailed[self.priced][region],
+            self.value_per_mwh * added[self.priced][region],
+            self.usd_per_mw[region] * added_mw,
+        )
+        return np.asarray(profit)
+
+    def _without_pv_cost(self, added: Floats, curtailed: Floats) -> Floats:
+        """Return `profit` at one point as (region, carbon price)."""
+        each = [self.profit(region, 0.0, added, curtailed) for region in range(len(self.free))]
+        return np.reshape(each, (len(each), self.usd_per_t.size))
 
     @property
     def free(self) -> NDArray[np.bool_]:
@@ -146,8 +163,7 @@ class Ledger:
         """
         base = self.base.sum(axis=1)
         at_zero = self.fleet.curtailed(self.weights, np.zeros(1)).sum(axis=2)
-        best = -(at_zero[self.carbon] * self.usd_per_t)
-        best -= (self.usd_per_mwh[:, None] + self.value_per_mwh) * at_zero[self.priced]
+        best = self._without_pv_cost(-at_zero, at_zero)
         optimum = np.zeros_like(best)
         allowed = shares * base[0]
         reach = np.full(shares.size, np.nan)
@@ -170,7 +186,7 @@ class Ledger:
                 optimum[region, better] = knots[profit.argmax(axis=1)[better]]
 
         room = self.fleet.headroom(self.weights).sum(axis=1, keepdims=True)
-        bound = room[self.carbon] * self.usd_per_t + self.value_per_mwh * room[self.priced]
+        bound = self._without_pv_cost(room, np.zeros_like(room))
         endless = self.free[:, None] & (optimum > 0) & (bound >= best * (1 - 1e-9))
         dims = ("region", "carbon_price")
         return xr.Dataset(
@@ -193,12 +209,9 @@ class Ledger:
         # Passing a knot makes profit steeper only where PV emits more than it avoids.
         harm = (-self.weights[self.carbon] / self.weights[0]).max(axis=1, initial=0.0)
         for region, price in np.ndindex(at_zero.shape):
-            gain, loss = self.usd_per_t[price], self.usd_per_mwh[region]
             profit = self.profit(region, knots * total_mw, added, curtailed)[price]
-            steepest = gain * (free[self.carbon][region] + harm[region] * bins.power[0])
-            steepest -= loss * slope[self.priced][region]
-            steepest += self.value_per_mwh * free[self.priced][region]
-            steepest -= self.usd_per_mw[region] * total_mw
+            steepest = self.profit(region, total_mw, free, slope)[price]
+            steepest += self.usd_per_t[price] * harm[region] * bins.power[0]
             most = profit + steepest.clip(0) * bins.width
             reached = profit.max(where=ahead, initial=float(at_zero[region, price]))
             near = most >= reached - noise - 1e-9 * abs(reached)

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fairdhc.analysis._arrays import Rows
-from fairdhc.analysis.best_increase import Finance, Ledger, Region, amounts
+from fairdhc.analysis.best_increase import Finance, Ledger, Region, amounts, net_profit
 from fairdhc.analysis.curtailment import Fleet
 from fairdhc.analysis.sizing import own_sizes
 from fairdhc.analysis.variables import described
@@ -106,6 +106,6 @@ def sweep(
 
 def _with_profit(result: xr.Dataset) -> xr.Dataset:
     revenue = result["carbon_price"] * result["avoided_co2"]
-    profit = revenue - result["curtailment_cost"]
-    profit = profit + result.get("energy_revenue", 0.0) - result.get("pv_cost", 0.0)
+    optional = (result.get(name, 0.0) for name in ("energy_revenue", "pv_cost"))
+    profit = net_profit(revenue, result["curtailment_cost"], *optional)
     return result.assign(carbon_revenue=revenue, net_profit=profit)

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from fairdhc.analysis._arrays import Floats
 from fairdhc.analysis.curtailment import Fleet
 from fairdhc.analysis.kink_bins import Bins, last_within
-from fairdhc.analysis.static import static_limit
-from fairdhc.analysis.summaries import Cubes, export_limit, pv_limit, solar_profile, stack_cubes
+from fairdhc.analysis.summaries import Cubes, base_pv, stack_cubes
 from fairdhc.analysis.variables import described
 from fairdhc.errors import InputError
 
@@ -46,9 +45,7 @@ def sensitivity_study(
         raise InputError("The increase and the curtailment share must be finite and at least 0.")
 
     def run(case: str, cube: xr.Dataset) -> xr.Dataset:
-        limit, profile = export_limit(cube), solar_profile(solar, cube)
-        size = static_limit(limit, cube["status"].values)
-        room = pv_limit(cube, limit)
+        room, profile, size = base_pv(cube, solar)
         fleets = (Fleet(room, clipped(profile, ratio), size) for ratio in ratios)
         base, curtailed, reach = np.array(
             [_trade(fleet, increase, curtailment_share) for fleet in fleets]

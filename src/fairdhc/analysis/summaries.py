@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,7 @@ Cubes = Iterable[tuple[str, xr.Dataset]]
 
 _HELD_VALUES = 1 << 21
 _MOST_OF_A_YEAR = 0.9
+_ENERGIES = ["base_capacity", "base_energy", "added_energy", "curtailed_energy"]
 _KINDS = [kind for kind in Binding if kind != Binding.NONE]
 
 
@@ -40,7 +42,7 @@ def summarise_study(cubes: Cubes, demand_mw: xr.DataArray) -> xr.Dataset:
     def summarise(case: str, cube: xr.Dataset) -> xr.Dataset:
         if not nodal:
             nodal.append(_load(demand_mw, columns.get_indexer(cube["node"].values)))
-        limit = export_limit(cube)
+        limit = _load(cube["export_limit"])
         for warning in static_limit_warnings(limit, cube["status"].values):
             found.setdefault(warning, []).append(f"{cube['scenario'].item()} ({case} demand)")
         for name in filter(cube.__contains__, ("binding_place", "import_binding_place")):
@@ -67,37 +69,29 @@ def sweep_study(
     solar: xr.DataArray,
     *,
     increases: ArrayLike,
-    regions: Sequence[Region],
-    carbon_prices_usd_per_t: ArrayLike = (100.0,),
+    regions: Sequence[Region] = (),
     pv_footprint_g_per_kwh: float = 40.0,
-    curtailment_shares: ArrayLike = (0.01, 0.05, 0.1),
     finance: Finance | None = None,
-    size_each_node: bool = False,
+    **options: Any,
 ) -> xr.Dataset:
-    """Run `sweep` from the static limit, for all cubes.
+    """Run `sweep` from the static limit, for all cubes; `options` are its other keywords.
 
     `solar` has the cubes' `time`, and may have their `node`. The attribute `warnings` is a JSON
     list that names the regions whose money covers only part of the energy. The fields of `finance`
-    become attributes too.
+    become attributes too. Without `regions`, the result holds only the energies at each increase.
     """
+    options |= {"pv_footprint_g_per_kwh": pv_footprint_g_per_kwh, "finance": finance}
 
     def run(case: str, cube: xr.Dataset) -> xr.Dataset:
-        limit = export_limit(cube)
-        return sweep(
-            pv_limit(cube, limit),
-            solar_profile(solar, cube),
-            static_limit(limit, cube["status"].values),
-            step_minutes=float(cube.attrs["step_minutes"]),
-            increases=increases,
-            regions=regions,
-            carbon_prices_usd_per_t=carbon_prices_usd_per_t,
-            pv_footprint_g_per_kwh=pv_footprint_g_per_kwh,
-            curtailment_shares=curtailment_shares,
-            finance=finance,
-            size_each_node=size_each_node,
-        )
+        pv, minutes = base_pv(cube, solar), float(cube.attrs["step_minutes"])
+        if regions:
+            return sweep(*pv, step_minutes=minutes, increases=increases, regions=regions, **options)
+        nodes = evaluate(*pv, step_minutes=minutes, increases=np.unique(increases))
+        return nodes[_ENERGIES].sum("node")
 
     study = with_percentages(stack_cubes(cubes, run))
+    if not regions:
+        return described(study.drop_vars("node"))
     study["curtailment_price"] = "region", [r.curtailment_price_usd_per_kwh for r in regions]
     lowest = study["moer_coverage"].fillna(1.0).min(["demand_case", "scenario"]).values
     warnings = [
@@ -118,24 +112,6 @@ def sweep_study(
     )
 
 
-def energy_study(cubes: Cubes, solar: xr.DataArray, *, increases: ArrayLike) -> xr.Dataset:
-    """Return the part of `sweep_study` that needs no price: the energies (MWh) at each increase."""
-
-    def run(case: str, cube: xr.Dataset) -> xr.Dataset:
-        limit = export_limit(cube)
-        nodes = evaluate(
-            pv_limit(cube, limit),
-            solar_profile(solar, cube),
-            static_limit(limit, cube["status"].values),
-            step_minutes=float(cube.attrs["step_minutes"]),
-            increases=np.unique(increases),
-        )
-        names = ["base_capacity", "base_energy", "added_energy", "curtailed_energy"]
-        return nodes[names].sum("node")
-
-    return described(with_percentages(stack_cubes(cubes, run).drop_vars("node")))
-
-
 def with_percentages(totals: xr.Dataset) -> xr.Dataset:
     """Add the energies as percentages of each scenario's own base energy, and of the smallest.
 
@@ -153,9 +129,11 @@ def with_percentages(totals: xr.Dataset) -> xr.Dataset:
     )
 
 
-def export_limit(cube: xr.Dataset) -> Table:
-    """One scenario's export limits as (time, node), to be read while the cube is open."""
-    return _load(cube["export_limit"])
+def base_pv(cube: xr.Dataset, solar: xr.DataArray) -> tuple[Table, Floats, Floats]:
+    """The `pv_limit`, `solar_profile` and static limit of one scenario's cube, while it is open."""
+    limit = _load(cube["export_limit"])
+    size = static_limit(limit, cube["status"].values)
+    return pv_limit(cube, limit), solar_profile(solar, cube), size
 
 
 def pv_limit(cube: xr.Dataset, limit: Table | None = None) -> Table:
@@ -163,7 +141,7 @@ def pv_limit(cube: xr.Dataset, limit: Table | None = None) -> Table:
 
     Where the limits hold at the meter, PV may also serve the node's own net demand.
     """
-    export = export_limit(cube) if limit is None else limit
+    export = _load(cube["export_limit"]) if limit is None else limit
     if "own_demand" not in cube:
         return export
     own = _load(cube["own_demand"])
