@@ -1,20 +1,24 @@
-"""Three faults of Snakemake 9.15. No remedy has an effect where its fault does not show."""
+"""Remedies for three faults of Snakemake, each applied only to the versions that have it."""
 
 import os
 import shlex
 import sys
 
+from snakemake import __version__ as snakemake_version
 from snakemake.jobs import Job
-from snakemake.scheduling.job_scheduler import JobScheduler
+
+SNAKEMAKE = tuple(map(int, snakemake_version.split(".")[:2]))
 
 # Scripts are started without quoting the interpreter, which fails under "My Documents".
-if shlex.quote(sys.executable) != sys.executable:
+# Still so in 9.27: https://github.com/snakemake/snakemake/issues/2645
+if SNAKEMAKE < (10, 0) and shlex.quote(sys.executable) != sys.executable:
     folder, sys.executable = os.path.split(sys.executable)
     os.environ.update(PATH=os.pathsep.join([folder, *os.get_exec_path()]))
 
 
 # A job that is the only one ready does not take its core, but gives one back when it ends. After
 # the feeder and the series, `--cores 2` would run four cubes at a time.
+# Fixed in 9.17: https://github.com/snakemake/snakemake/issues/3815
 def charging_every_job(select):
     def job_selector(scheduler, jobs):
         def free():
@@ -29,12 +33,15 @@ def charging_every_job(select):
     return job_selector
 
 
-if all(hasattr(JobScheduler, name) for name in ("job_selector", "update_available_resources")):
+if SNAKEMAKE < (9, 17):
+    from snakemake.scheduling.job_scheduler import JobScheduler
+
     JobScheduler.job_selector = charging_every_job(JobScheduler.job_selector)
 
 
 # A script counts as changed when its file is newer, so reinstalling the package would recompute
 # everything. The rules in this folder hash their scripts instead; other rules are left as they are.
+# Still so in 9.27: https://github.com/snakemake/snakemake/issues/2192
 def except_in(folder, older_outputs):
     async def outputs_older_than_script_or_notebook(job):
         if job.rule.basedir != folder:
@@ -44,7 +51,7 @@ def except_in(folder, older_outputs):
     return outputs_older_than_script_or_notebook
 
 
-if hasattr(Job, "outputs_older_than_script_or_notebook"):
+if SNAKEMAKE < (10, 0) and hasattr(Job, "outputs_older_than_script_or_notebook"):
     Job.outputs_older_than_script_or_notebook = except_in(
         workflow.current_basedir, Job.outputs_older_than_script_or_notebook
     )
