@@ -1,11 +1,14 @@
 """What ``fairdhc inspect`` says about a feeder or a series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from fairdhc import errors
+
 NO_SOLUTION = "The load has no power-flow solution. Check the units of loads and lines."
-_NAMES_SHOWN = 8
+some = partial(errors.some, most=8)
 _SERIES_KEYS = ("start", "end", "step_minutes", "rows", "columns", "missing", "unit", "mean")
 
 
@@ -98,9 +101,3 @@ def series_summary(entry: Mapping[str, Any], kind: str | None) -> Summary:
         "Mean": f"{found['mean']:.6g} {found['unit']}{summed}",
     }
     return Summary({key: found[key] for key in (*_SERIES_KEYS, "warnings")}, rows)
-
-
-def some(names: Sequence[str] | Mapping[str, None]) -> str:
-    """The first few names, and how many more there are."""
-    shown, rest = list(names)[:_NAMES_SHOWN], len(names) - _NAMES_SHOWN
-    return ", ".join(shown) + (f" and {rest:,} more" if rest > 0 else "")

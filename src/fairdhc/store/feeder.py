@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fairdhc.store.files import FORMAT_VERSION, PathLike, atomic, check_format, unreadable
+from fairdhc.store.files import FORMAT_VERSION, PathLike, atomic, read_json
 
 if TYPE_CHECKING:
     from fairdhc.grid import Feeder, PhaseFeeder
@@ -32,11 +31,7 @@ def read_feeder(path: PathLike) -> tuple[Feeder | PhaseFeeder, tuple[str, ...]]:
     """Read what `write_feeder` wrote: the feeder and its DER nodes."""
     from fairdhc.grid import Feeder
 
-    try:
-        content = json.loads(Path(path).read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
-        raise unreadable(path, "JSON", error) from None
-    check_format(path, content.get("format_version") if isinstance(content, dict) else None)
+    content = read_json(path)
     if content.get("model") == "three-phase":
         from fairdhc.grid.three_phase.plain import from_dict
 

@@ -2,11 +2,13 @@
 
 import errno
 import hashlib
+import json
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from fairdhc.errors import InputError
 
@@ -71,6 +73,16 @@ def check_format(path: PathLike, found: object) -> None:
             f"{path}: has format version {found}, but this fairdhc reads version "
             f"{FORMAT_VERSION}; delete the file and run the workflow again"
         )
+
+
+def read_json(path: PathLike) -> Any:
+    """The content of a stored JSON file, if this version can read it."""
+    try:
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise unreadable(path, "JSON", error) from None
+    check_format(path, content.get("format_version") if isinstance(content, dict) else None)
+    return content
 
 
 def unreadable(path: PathLike, kind: str, error: Exception) -> InputError:

@@ -3,10 +3,9 @@
 import json
 from collections.abc import Iterable
 from dataclasses import asdict
-from pathlib import Path
 
 from fairdhc.check.findings import Finding
-from fairdhc.store.files import FORMAT_VERSION, PathLike, atomic, check_format, unreadable
+from fairdhc.store.files import FORMAT_VERSION, PathLike, atomic, read_json
 
 
 def write_findings(findings: Iterable[Finding], path: PathLike) -> None:
@@ -18,9 +17,4 @@ def write_findings(findings: Iterable[Finding], path: PathLike) -> None:
 
 def read_findings(path: PathLike) -> list[Finding]:
     """Read what `write_findings` wrote."""
-    try:
-        content = json.loads(Path(path).read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
-        raise unreadable(path, "JSON", error) from None
-    check_format(path, content.get("format_version") if isinstance(content, dict) else None)
-    return [Finding.from_dict(each) for each in content["findings"]]
+    return [Finding.from_dict(each) for each in read_json(path)["findings"]]

@@ -21,7 +21,7 @@ from fairdhc.capacity.warning_texts import (
     limit_name,
     short_import_note,
 )
-from fairdhc.errors import InputError
+from fairdhc.errors import InputError, some
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.grid.balanced.distflow import demand_arrays
 from fairdhc.grid.balanced.feeder import Floats
@@ -158,8 +158,7 @@ def _weight_warnings(layout: Layout, names: tuple[str, ...], demand: Floats) -> 
     without = [names[i] for i in np.flatnonzero((demand[:, layout.der_bus] <= 0).any(axis=0))]
     if not without:
         return ()
-    listed = ", ".join(without[:10]) + (", ..." if len(without) > 10 else "")
     return (
         f"DER nodes without demand are weighted as if they had {WEIGHT_FLOOR:.0%} of the DER "
-        f"nodes' mean demand: {listed}.",
+        f"nodes' mean demand: {some(without)}.",
     )
