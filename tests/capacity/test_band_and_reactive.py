@@ -9,6 +9,7 @@ import pytest
 
 from brute_force import limit_excess
 from fairdhc.capacity import SCENARIOS, DemandBand, Settings, Status, hosting_capacity
+from fairdhc.capacity.balanced.guarantee import shrink
 from fairdhc.capacity.balanced.guarantee.certificate import RELAXED_ALLOWANCE
 from fairdhc.errors import InputError
 from fairdhc.grid import Branch, Bus, build_feeder, builtin_feeder
@@ -82,10 +83,13 @@ def test_the_engines_agree(seed):
     for name in ("export_limit_mw", "import_limit_mw"):
         ours, theirs = (abs(getattr(envelope, name)[0]) for envelope in (fast, slow))
         expected = objective(feeder, nodes, scenario, theirs)
-        assert objective(feeder, nodes, scenario, ours) == pytest.approx(expected, 1e-4, 1e-6)
+        found = objective(feeder, nodes, scenario, ours)
+        assert found == pytest.approx(expected, 1e-4, 1e-6)
         if scenario.objective == "log":
-            # On boxes of many MW, Clarabel itself stops more than 0.1 kW from the optimum.
-            np.testing.assert_allclose(ours, theirs, atol=max(1e-4, 5e-5 * theirs.sum()))
+            # The optimum is flat, so on boxes of many MW Clarabel may stop over 0.1 kW from it
+            # (seeds 81, 117, 236, 297). That excuses a gap only if its objective is the lower.
+            short = 5e-5 * theirs.sum() if expected < found else 0
+            np.testing.assert_allclose(ours, theirs, atol=max(1e-4, short))
 
 
 def export_objectives(feeder, nodes, scenario, name, values, **settings):
@@ -100,16 +104,21 @@ def test_wider_bands_cost_and_wider_power_factors_gain_on_ieee37(scenario):
     assert (np.diff(export_objectives(*case, "power_factor", [1, 0.99, 0.95, 0.9])) > 0).all()
 
 
-@pytest.mark.parametrize("seed", range(FEEDERS // 2))
-def test_the_order_holds_on_random_feeders(seed):
+@pytest.mark.parametrize("seed", sorted({*range(FEEDERS // 2), 162}))
+def test_the_order_holds_on_random_feeders(seed, monkeypatch):
     case = (*random_case(seed + 2000), list(SCENARIOS.values())[seed % 6])
     if solve(*case, 0.2).status[0] & Status.RELAXED:
         return  # Nodes drop out of the objective, so its values do not compare.
     by_band = export_objectives(*case, "width", [0, 0.1, 0.2], guarantee=False)
     assert (by_band[1:] <= by_band[:-1] * (1 + 1e-7)).all()
+    # Once the best range is chosen, export may give up 0.2% to keep the import box. That can
+    # outweigh what a wider range gained (seed 162), so the order is that of the boxes before it.
+    given = export_objectives(*case, "power_factor", [1, 0.95, 0.9])
+    monkeypatch.setattr(shrink, "_RESERVE", 0.0)
     by_range = export_objectives(*case, "power_factor", [1, 0.95, 0.9])
-    reserve = 2e-3  # What export may give up to keep the import box.
-    assert (by_range[1:] >= by_range[:-1] * (1 - reserve - 1e-6)).all()
+    assert (by_range[1:] >= by_range[:-1] * (1 - 1e-6)).all()
+    assert (given <= by_range * (1 + 1e-9)).all()
+    assert (given >= by_range * (1 - 2e-3 - 1e-9)).all()
 
 
 @pytest.mark.parametrize("engine", ["fast", "clarabel"])
