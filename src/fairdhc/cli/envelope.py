@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from fairdhc.cli.numbers import between, fraction, megawatts, voltage
+from fairdhc.cli.numbers import fraction, megawatts, voltage
 from fairdhc.errors import InputError
 from fairdhc.settings import Settings, setting_names, settings_in
 from fairdhc.store import spreadsheet_text
@@ -90,7 +90,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     )
     add(
         "--epsilon",
-        type=between(0, 1),
+        type=fraction(0, 0.85),
         metavar="E",
         help="fairness of s1f1 and s1f2, from 0 (none) to 1 (exact shares) (default: 0.85)",
     )

@@ -18,17 +18,6 @@ def fraction(low: float, example: float, high: float = 1) -> Callable[[str], flo
     return parsed
 
 
-def between(low: float, high: float) -> Callable[[str], float]:
-    """A number from `low` to `high`."""
-
-    def number(text: str) -> float:
-        if not low <= float(text) <= high:
-            raise argparse.ArgumentTypeError(f"must be between {low} and {high}, not {text}")
-        return float(text)
-
-    return number
-
-
 def megawatts(text: str) -> float:
     """A power of zero or more."""
     value = _number(text, text, "0.005, in MW")

@@ -16,7 +16,8 @@ from fairdhc.grid import Feeder, PhaseFeeder
 class Snapshot:
     """A feeder under the demand of one step. Arrays are (bus,); see `hosting_capacity`.
 
-    Of the study's `settings`, plain (P1) takes those that say what is limited.
+    Of the study's `settings`, plain (P1) drops the guarantee, refining, reactive power and the
+    reserved import.
     """
 
     feeder: Feeder
@@ -25,9 +26,7 @@ class Snapshot:
     demand_mvar: Floats
     weight_demand_mw: Floats
     existing_mw: Floats | float = 0.0
-    bound: str = "soc"
-    engine: str = "fast"
-    settings: Settings = Settings()  # noqa: RUF009
+    settings: Settings
 
     def at_nodes(self, values: Floats) -> Floats:
         """Narrow (bus,) values to the DER nodes."""
@@ -42,13 +41,8 @@ class Snapshot:
             self.demand_mw - self.existing_mw,
             self.demand_mvar,
             weight_demand_mw=self.weight_demand_mw,
-            settings=Settings(
-                bound=self.bound,
-                engine=self.engine,
-                guarantee=False,
-                existing=self.settings.existing,
-                max_export_mw=self.settings.max_export_mw,
-                limits_at=self.settings.limits_at,
+            settings=replace(
+                self.settings, guarantee=False, refine=False, power_factor=1.0, min_import_mw=0.0
             ),
         ).export_limit_mw[0]
         return np.where(limit < ZERO_MW, 0.0, limit)

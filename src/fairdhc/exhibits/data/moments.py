@@ -93,8 +93,6 @@ def chosen_step(context: Context, place: str) -> Moment:
             existing_mw=existing_pv(demand, step),
             demand_mvar=mvar,
             weight_demand_mw=mean if common["weights"] == "mean" else mw,
-            bound=settings.bound,
-            engine=settings.engine,
             settings=settings,
         )
     scenarios = [Scenario(name, **settings["scenario"]) for name, settings in made.items()]
