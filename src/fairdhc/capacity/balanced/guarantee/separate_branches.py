@@ -104,18 +104,10 @@ def _part(layout: Layout, buses: NDArray[np.int64], nodes: NDArray[np.int64]) ->
 def _within(steps: Steps, outlet: _Outlet) -> Steps:
     if outlet.layout is steps.layout:
         return steps
-
-    def columns(group: Any) -> Any:
-        return type(group)(*(values.take(outlet.buses, axis=1) for values in group))
-
-    groups = {n: columns(getattr(steps, n)) for n in ("injections", "base", "extremes", "limits")}
-    p, q = (values.take(outlet.buses, axis=1) for values in (steps.p, steps.q))
-    return Steps(
-        outlet.layout,
-        p,
-        q,
-        solved=steps.solved,
-        relaxed=steps.relaxed,
-        existing=steps.existing,
-        **groups,
+    groups: tuple[Any, ...] = steps.injections, steps.base, steps.extremes, steps.limits
+    injections, base, extremes, limits = (
+        type(group)(*(values.take(outlet.buses, axis=1) for values in group)) for group in groups
     )
+    p, q = (values.take(outlet.buses, axis=1) for values in (steps.p, steps.q))
+    same = steps.solved, steps.relaxed, steps.existing
+    return Steps(outlet.layout, p, q, injections, base, extremes, limits, *same)
