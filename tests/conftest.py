@@ -4,15 +4,28 @@ import fcntl
 import json
 import os
 import subprocess
-import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+from warm_python import warm_python
+
 ROOT = Path(__file__).resolve().parents[1]
 
+# Workers and jobs fill the cores already.
+for library in ("OMP", "OPENBLAS", "MKL"):
+    os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
-def _run_workflow(workdir, *args, cores=2, check=True, root=ROOT, **config):
+
+def pytest_collection_modifyitems(items):
+    """One file starts the tiny study at once. Its other users come last, so that none waits."""
+    users = list(dict.fromkeys(item.path for item in items if "tiny_run" in item.fixturenames))
+    rank = dict.fromkeys(users, 1) | dict.fromkeys(users[:1], -1)
+    items.sort(key=lambda item: rank.get(item.path, 0))
+
+
+def _run_workflow(workdir, *args, python, cores=2, check=True, root=ROOT, **config):
     """Run Snakemake in `workdir` on config/test.yaml with `config` on top; results in results/.
 
     `root` may be a copy of the checkout, whose Snakefile and package are then used.
@@ -21,7 +34,7 @@ def _run_workflow(workdir, *args, cores=2, check=True, root=ROOT, **config):
     workdir.mkdir(parents=True, exist_ok=True)
     overlay = workdir / "overlay.yaml"
     overlay.write_text(json.dumps({"results": "results", **config}, default=str))
-    command = [sys.executable, "-m", "snakemake", "--snakefile", root / "Snakefile"]
+    command = [python, "-m", "snakemake", "--snakefile", root / "Snakefile"]
     command += ["--configfile", ROOT / "config/test.yaml", overlay, "--cores", str(cores), *args]
     env = None if root == ROOT else os.environ | {"PYTHONPATH": str(root / "src")}
     done = subprocess.run(
@@ -33,12 +46,19 @@ def _run_workflow(workdir, *args, cores=2, check=True, root=ROOT, **config):
 
 
 @pytest.fixture(scope="session")
-def run_workflow():
-    return _run_workflow
+def python():
+    """An interpreter that starts quickly, for Snakemake and its jobs."""
+    with warm_python() as program:
+        yield program
 
 
 @pytest.fixture(scope="session")
-def tiny_run(tmp_path_factory):
+def run_workflow(python):
+    return partial(_run_workflow, python=python)
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory, run_workflow):
     """The results folder of the default target on config/test.yaml. Do not change what is in it."""
     base = tmp_path_factory.getbasetemp()
     if "PYTEST_XDIST_WORKER" in os.environ:
@@ -46,6 +66,6 @@ def tiny_run(tmp_path_factory):
     with open(base / "tiny.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not (base / "tiny.done").exists():
-            _run_workflow(base / "tiny")
+            run_workflow(base / "tiny")
             (base / "tiny.done").touch()
     return base / "tiny/results"

@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-import sys
 
 import pandas as pd
 import pytest
@@ -71,10 +70,10 @@ def test_fairdhc_prints_what_is_shown(study, capsys, arguments, shown, files):
 
 
 @pytest.mark.parametrize(("arguments", "shown", "files"), calls("snakemake"))
-def test_snakemake_makes_a_plan(study, arguments, shown, files):
+def test_snakemake_makes_a_plan(study, python, arguments, shown, files):
     for name, text in files.items():
         (study / name).write_text(text)
-    command = [sys.executable, "-m", "snakemake", *arguments, "--dry-run"]
+    command = [python, "-m", "snakemake", *arguments, "--dry-run"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, (done.stdout + done.stderr)[-3000:]
 

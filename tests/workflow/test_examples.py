@@ -14,9 +14,9 @@ ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "config/examples"
 
 
-def run(name, folder, day, *targets):
+def run(name, folder, day, *targets, python):
     """Run one day of an example, and return its results folder."""
-    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--cores", "2"]
+    command = [python, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--cores", "2"]
     command += [f"results/{name}/{target}" for target in targets]
     command += ["--configfile", EXAMPLES / f"{name}.yaml", "--config", "scenarios=s1f2"]
     command += ["demand_cases=nominal", f"period={{start: {day}, end: {day}}}"]
@@ -30,8 +30,8 @@ def rows_at(path, zone, times):
     return series.tz_localize(zone)[pd.DatetimeIndex(times, tz="UTC")].to_numpy()
 
 
-def test_a_feeder_from_tables_shares_out_its_head_series(tmp_path):
-    results = run("tables", tmp_path, "2024-06-11")
+def test_a_feeder_from_tables_shares_out_its_head_series(tmp_path, python):
+    results = run("tables", tmp_path, "2024-06-11", python=python)
     cube = open_dataset(results / "dhc/nominal.nc")
     head_kw = rows_at(EXAMPLES / "tables/feeder_head.csv", "America/New_York", cube["time"].values)
     assert cube["demand"].sum("bus").values == pytest.approx(head_kw / 1000, rel=1e-5)
@@ -46,7 +46,9 @@ def test_a_feeder_from_tables_shares_out_its_head_series(tmp_path):
 
 
 def test_california_uses_the_five_minute_rate_of_the_same_instant(tmp_path):
-    results = run("california", tmp_path, "2020-04-18", "sweeps/economics.nc")
+    # The real interpreter, so that one study runs just as a user's does.
+    target = "sweeps/economics.nc"
+    results = run("california", tmp_path, "2020-04-18", target, python=sys.executable)
     moer = open_dataset(results / "inputs/moer/california.nc")["moer"]
     raw = rows_at(ROOT / "resources/moer_california_2020.csv.gz", "UTC", moer["time"].values)
     assert moer.values == pytest.approx(1000 * raw, abs=1e-3)

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -96,7 +97,7 @@ def edit(installed):
 
 
 def test_nothing_changed(study):
-    assert study.plan() == set()
+    assert study.plan(python=sys.executable) == set()  # with a hash seed of its own
 
 
 def test_prices_and_tariffs_redo_only_what_shows_money(study):
