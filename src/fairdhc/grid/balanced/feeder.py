@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.errors import InputError
+from fairdhc.grid.limit_values import given_limits
 
 Floats = NDArray[np.float64]
 
@@ -150,28 +151,17 @@ class Feeder:
         `vmin_v` and `vmax_v` are volts from line to neutral, and take the place of the limits in
         per unit at every bus below 1 kV. A balanced feeder meets any `max_unbalance`.
         """
-        changes: dict[str, Any] = {}
-        for key, voltage in (("vmin_pu", vmin_pu), ("vmax_pu", vmax_pu)):
-            if voltage is not None:
-                if not 0 < voltage <= 2:
-                    raise InputError(f"{key} is {voltage:g}; give it in per unit, such as 1.05")
-                changes[key] = np.full(len(self.buses), voltage)
+        changes: dict[str, Any] = given_limits(
+            substation_export_limit_mw=substation_export_limit_mw,
+            substation_import_limit_mw=substation_import_limit_mw,
+        )
+        given_limits(max_unbalance=max_unbalance)
+        for key, voltage in given_limits(vmin_pu=vmin_pu, vmax_pu=vmax_pu).items():
+            changes[key] = np.full(len(self.buses), voltage)
         for end, volts in (("vmin", vmin_v), ("vmax", vmax_v)):
             if volts is not None:
                 others = changes.get(f"{end}_pu", getattr(self, f"{end}_pu"))
                 changes[f"{end}_pu"] = self._voltage_pu(f"{end}_v", volts, others)
-        if max_unbalance is not None and not 0 < max_unbalance <= 0.2:
-            raise InputError(
-                f"max_unbalance is {max_unbalance:g}; give it in parts of one, such as 0.02"
-            )
-        for key, limit in (
-            ("substation_export_limit_mw", substation_export_limit_mw),
-            ("substation_import_limit_mw", substation_import_limit_mw),
-        ):
-            if limit is not None:
-                if not limit >= 0:
-                    raise InputError(f"{key} is {limit:g}; it must be zero or more")
-                changes[key] = float(limit)
         if ratings_a:
             changes["rating_pu"] = self.rating_pu.copy()
             for bus, amperes in ratings_a.items():

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from fairdhc.errors import InputError
 from fairdhc.grid.balanced.feeder import Floats
+from fairdhc.grid.limit_values import given_limits
 from fairdhc.grid.three_phase.parts import (
     GROUND,
     Complexes,
@@ -305,26 +306,12 @@ class PhaseFeeder:
 
         `ratings_a` maps a bus to the rating, in amperes at that bus, of the elements that feed it.
         """
-        changes: dict[str, Any] = {}
-        for key, value, most, example in (
-            ("vmin_pu", vmin_pu, 2, "per unit, such as 0.95"),
-            ("vmax_pu", vmax_pu, 2, "per unit, such as 1.05"),
-            ("vmin_v", vmin_v, 1000, "volts from line to neutral, such as 216"),
-            ("vmax_v", vmax_v, 1000, "volts from line to neutral, such as 253"),
-            ("max_unbalance", max_unbalance, 0.2, "parts of one, such as 0.02"),
-        ):
-            if value is not None:
-                if not 0 < value <= most:
-                    raise InputError(f"{key} is {value:g}; give it in {example}")
-                changes[key] = float(value)
-        for key, limit in (
-            ("substation_export_limit_mw", substation_export_limit_mw),
-            ("substation_import_limit_mw", substation_import_limit_mw),
-        ):
-            if limit is not None:
-                if not limit >= 0:
-                    raise InputError(f"{key} is {limit:g}; it must be zero or more")
-                changes[key] = float(limit)
+        changes: dict[str, Any] = given_limits(
+            substation_export_limit_mw=substation_export_limit_mw,
+            substation_import_limit_mw=substation_import_limit_mw,
+            max_unbalance=max_unbalance,
+        )
+        changes |= given_limits(vmin_pu=vmin_pu, vmax_pu=vmax_pu, vmin_v=vmin_v, vmax_v=vmax_v)
         changes["bus_limits_pu"] = tuple(
             (vmin_pu or low, vmax_pu or high) for low, high in self.bus_limits_pu
         )

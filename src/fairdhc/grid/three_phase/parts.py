@@ -59,7 +59,6 @@ class Piece(NamedTuple):
 Curve = tuple[Piece, ...]
 """Pieces in rising order, the first from 0. It may jump where they meet."""
 CONSTANT_POWER: Curve = (Piece(0.0, constant=1.0),)
-CONSTANT_IMPEDANCE: Curve = (Piece(0.0, scale=1.0),)
 
 
 @dataclass(frozen=True, kw_only=True)

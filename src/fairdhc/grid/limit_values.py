@@ -1,0 +1,22 @@
+"""The checks of a user's limits that both network models share."""
+
+from fairdhc.errors import InputError
+
+_RANGES = {
+    "vmin_pu": (2, "per unit, such as 0.95"),
+    "vmax_pu": (2, "per unit, such as 1.05"),
+    "vmin_v": (1000, "volts from line to neutral, such as 216"),
+    "vmax_v": (1000, "volts from line to neutral, such as 253"),
+    "max_unbalance": (0.2, "parts of one, such as 0.02"),
+}
+
+
+def given_limits(**limits: float | None) -> dict[str, float]:
+    """The limits that are not None, once each is found to be in its unit's range."""
+    given = {key: float(value) for key, value in limits.items() if value is not None}
+    for key, value in given.items():
+        if key in _RANGES and not 0 < value <= _RANGES[key][0]:
+            raise InputError(f"{key} is {value:g}; give it in {_RANGES[key][1]}")
+        if not value >= 0:
+            raise InputError(f"{key} is {value:g}; it must be zero or more")
+    return given
