@@ -1,7 +1,5 @@
 """How the limits are computed. The command line, the rules and the cubes follow these fields."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields

@@ -1,7 +1,5 @@
 """The result: limits for each step and node, and how they came about."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 

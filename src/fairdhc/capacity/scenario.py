@@ -1,7 +1,5 @@
 """Ways to share a feeder's capacity among its DER nodes."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Which points of a box to try. The box is abstract: its axes need not be DERs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The config key ``feeder``: the feeder that it describes, and what planning must know of it."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import json

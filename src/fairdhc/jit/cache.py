@@ -1,7 +1,5 @@
 """Machine code on disk, shared by jobs. Any trouble with the cache only costs a compilation."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os

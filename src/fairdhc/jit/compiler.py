@@ -1,7 +1,5 @@
 """Compiles a recording for this processor and calls it on NumPy arrays."""
 
-from __future__ import annotations
-
 import ctypes
 import functools
 import threading

@@ -1,7 +1,5 @@
 """Plain loops, compiled by numba, for work whose shape differs from one step to the next."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 

@@ -1,7 +1,5 @@
 """What a kernel can do besides arithmetic: read arguments, keep values, loop and branch."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Generic, TypeVar

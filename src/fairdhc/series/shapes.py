@@ -1,7 +1,5 @@
 """A three-phase feeder's own load shapes, on the steps of a study."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """From demand in MW to the base case that the limits are on top of."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Which limit holds back each single node."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fairdhc.capacity.balanced.base_case import base_case, own_load

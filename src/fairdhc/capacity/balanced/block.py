@@ -1,7 +1,5 @@
 """The stages for one block of steps: solve both directions, refine, certify."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

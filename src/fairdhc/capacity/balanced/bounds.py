@@ -1,7 +1,5 @@
 """The bounds of (P1) on the branch currents, at given injections."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

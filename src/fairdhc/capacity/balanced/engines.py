@@ -1,7 +1,5 @@
 """One interface to the compiled engine and the reference."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fairdhc.capacity.balanced.fast.engine import solve_fast

@@ -1,7 +1,5 @@
 """Further solves that may give a larger box. Each counts only where its safe part is better."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

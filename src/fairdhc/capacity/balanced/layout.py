@@ -1,7 +1,5 @@
 """Where the DERs sit in a network, and the magnitudes that follow from it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 

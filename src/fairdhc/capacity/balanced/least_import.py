@@ -1,7 +1,5 @@
 """The import that each node keeps, and the rest of the import box on top of it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The limits of a block of steps, relaxed where the load alone breaks them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ A name ending in `_up` or `_dn` is the paper's upper (+) or lower (-) proxy. The
 matrices C, D and M appear as the sparse branch equations that they solve.
 """
 
-from __future__ import annotations
-
 import warnings
 from functools import lru_cache
 from itertools import product

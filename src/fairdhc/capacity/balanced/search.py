@@ -1,7 +1,5 @@
 """The largest scale at which something still holds, for many steps at once."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

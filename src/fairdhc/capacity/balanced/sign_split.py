@@ -1,7 +1,5 @@
 """The negative entries that series capacitors put into the paper's matrices D_X, M_q and H."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

@@ -1,7 +1,5 @@
 """From a feeder and its demand to an envelope."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The base case of a block of steps: the power flow without DERs, and the limits that apply."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Checks an open cube, a block of steps at a time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any

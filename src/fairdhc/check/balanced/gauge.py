@@ -1,7 +1,5 @@
 """The feeder's limits as columns, in each of which a larger number is worse."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fairdhc.check import findings as found

@@ -1,7 +1,5 @@
 """A feeder in power-grid-model, which does all of the check's power flows."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

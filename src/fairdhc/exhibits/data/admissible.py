@@ -1,7 +1,5 @@
 """The AC-admissible injections of a feeder with two DER nodes, and what (P1) finds among them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

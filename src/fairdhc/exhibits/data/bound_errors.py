@@ -1,7 +1,5 @@
 """How far the bounds on the branch currents lie from the truth, as one injection varies."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

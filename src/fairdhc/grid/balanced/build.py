@@ -1,7 +1,5 @@
 """From unordered buses and branches to a feeder: orient, merge parallels, refuse loops."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The two feeders of the paper by Aydin, Holt and Almassalkhi."""
 
-from __future__ import annotations
-
 from fairdhc.errors import InputError
 from fairdhc.grid.balanced.build import Branch, Bus, build_feeder
 from fairdhc.grid.balanced.feeder import Feeder

@@ -1,7 +1,5 @@
 """The exact power flow of a radial feeder, by Newton's method on the tree."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

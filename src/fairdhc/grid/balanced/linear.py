@@ -1,7 +1,5 @@
 """The DistFlow equations with each `l` replaced by a tangent, solved exactly inside a kernel."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from fairdhc.grid.balanced.network import upward, with_spare

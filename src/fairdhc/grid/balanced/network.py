@@ -12,8 +12,6 @@ injections. With the sums over the children `c` of bus `i`:
 Taps do not appear: every quantity is referred to the substation's side of all transformers.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """A feeder file's own course of a load or generator over time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

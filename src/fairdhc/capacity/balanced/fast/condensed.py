@@ -5,8 +5,6 @@ only those rows relaxes `Form.UPPER` further, and its whole Newton system then f
 processor's first cache, where the tree's does not.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -5,8 +5,6 @@ part of the Newton matrix is a diagonal plus a term of rank two. The diagonal jo
 rest is a border of two columns, which are eliminated along with the right-hand side.
 """
 
-from __future__ import annotations
-
 from fairdhc.capacity.balanced.fast.affine import Vector, dot
 from fairdhc.capacity.balanced.fast.slack_pairs import Pair, Progress, Target
 from fairdhc.jit import Mask, Trace, Value, maximum, sqrt, where

@@ -4,8 +4,6 @@ The matrix is sparse with named rows, and the pivots are fixed while recording, 
 code is straight-line arithmetic on the entries that are not zero.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 from fairdhc.capacity.balanced.fast.affine import Vector, dot

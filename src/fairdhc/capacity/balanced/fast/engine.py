@@ -1,7 +1,5 @@
 """Chooses the cheapest form of (P1) that solves each step."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """(P1) on the tree: the kernel that starts, moves and reads the interior-point iterate."""
 
-from __future__ import annotations
-
 import math
 
 from fairdhc.capacity.balanced.fast.bus import Buses

@@ -5,8 +5,6 @@ A model says what the bus sends on, what voltage it implies at its parent, and w
 inequalities it has.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from enum import Enum

@@ -8,8 +8,6 @@ linear in the buses.
 Names: `*name` is the multiplier of the equation that defines `name`; `^name` is the parent's.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count

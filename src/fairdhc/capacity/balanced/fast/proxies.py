@@ -1,7 +1,5 @@
 """(P1) at given injections: its tightest proxies, and how far they exceed the limits."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

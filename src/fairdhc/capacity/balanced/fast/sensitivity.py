@@ -1,7 +1,5 @@
 """The upper voltage proxy at the DERs' buses, as an affine function of the export sizes."""
 
-from __future__ import annotations
-
 from fairdhc.grid.balanced.linear import LinearFlow
 from fairdhc.grid.balanced.network import downward, with_spare
 from fairdhc.jit import Index, Lanes, Trace, Value

@@ -1,7 +1,5 @@
 """Slack and multiplier pairs, and the sums over them that steer the interior-point method."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from fairdhc.jit import Trace, Value, is_zero, magnitude, maximum, minimum, where

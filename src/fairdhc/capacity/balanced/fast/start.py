@@ -1,7 +1,5 @@
 """A starting point for the interior-point method, inside the limits by the lossless model."""
 
-from __future__ import annotations
-
 import math
 
 from fairdhc.capacity.balanced.fast.affine import Vector

@@ -1,7 +1,5 @@
 """The limit that is exceeded most, found inside a kernel."""
 
-from __future__ import annotations
-
 import math
 
 from fairdhc.capacity.envelope import KINDS, Binding

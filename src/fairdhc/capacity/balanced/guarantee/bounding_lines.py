@@ -3,8 +3,6 @@
 Lines above the currents give lower bounds on `P`, `Q` and `v`; lines below them give upper bounds.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Runs the proof for a block of steps, with the tangent point that suits each step."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import Any
 

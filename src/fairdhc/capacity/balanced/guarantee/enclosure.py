@@ -1,7 +1,5 @@
 """The core of the proof: lines around each `l` that the DistFlow equations map into themselves."""
 
-from __future__ import annotations
-
 import math
 
 from fairdhc.capacity.balanced.fast.worst import Worst

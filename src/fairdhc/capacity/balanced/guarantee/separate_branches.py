@@ -4,8 +4,6 @@ The substation's voltage is fixed, so what happens behind one outgoing branch ca
 another. Without a substation limit or a fairness constraint, each gets its own factors.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
