@@ -11,7 +11,8 @@ feeder:
 
 # Public stand-ins for the paper's series; resources/README.md credits them.
 demand: resources/demand_simbench_2016.csv.gz
-# Calibrated so that the daytime total spans the paper's 0.66-1.44 MW.
+# Calibrated so that the daytime total spans the paper's 0.66-1.44 MW. On any other feeder,
+# the total peaks at that feeder's own load instead.
 demand_profiles: {offset: 0.618, gain: 0.535}
 solar: resources/solar_pvdaq_2013.csv
 step_minutes: 5

@@ -24,7 +24,17 @@ PERIOD = {"period_start": "2013-06-20", "period_end": "2013-06-20"}
 GAPS = '{"solar": {"label": "roof", "steps": 1204, "filled_steps": 7, "missing_steps": 1200}}'
 
 
-def make_report(folder, *, nodes=AWKWARD, sizes=(1.0,), price=0.2, moer=540.0, guarantee=True):
+def make_report(
+    folder,
+    *,
+    nodes=AWKWARD,
+    sizes=(1.0,),
+    price=0.2,
+    moer=540.0,
+    guarantee=True,
+    gain=4,
+    warnings=(),
+):
     """Report on four hours in which node k has the static limit (k + 1) × size MW in a scenario."""
     time = pd.date_range("2013-06-20 09:00", periods=4, freq="h")
     steps = {
@@ -61,7 +71,7 @@ def make_report(folder, *, nodes=AWKWARD, sizes=(1.0,), price=0.2, moer=540.0, g
     ).assign_coords(region_label=("region", ["Home"]), moer_source=("region", ["a proxy"]))
     proof = stack_cubes(cubes, lambda _, cube: guarantee_cost(cube))
     for name, value in {
-        "refine_export_gain": 4,
+        "refine_export_gain": gain,
         "refine_import_gain": 1,
         "sampled_steps": 4,
     }.items():
@@ -76,6 +86,8 @@ def make_report(folder, *, nodes=AWKWARD, sizes=(1.0,), price=0.2, moer=540.0, g
         ),
         "inputs/moer/r": solar.to_dataset(name="moer"),
     }
+    if warnings:
+        files["sweeps/capacity"].attrs["warnings"] = json.dumps(warnings)
     for name, dataset in files.items():
         write_netcdf(dataset, folder / f"{name}.nc")
     (folder / "figures").mkdir()

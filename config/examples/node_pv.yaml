@@ -8,6 +8,7 @@ feeder:
   source: tables/lines.csv
   loads: tables/loads.csv
   der_nodes: loads
+refine: true  # recovers the export that the paper's method leaves unused
 demand: tables/feeder_head.csv
 time_zone: America/New_York
 step_minutes: 15

@@ -85,6 +85,14 @@ properties:
         type: object
         additionalProperties: {type: number, exclusiveMinimum: 0}
         default: {}
+      default_rating_a:
+        description: >-
+          The rating in A of every branch that has none, at the bus that it feeds. Null leaves them
+          unlimited.
+        type: [number, "null"]
+        exclusiveMinimum: 0
+        maximum: 1000000
+        default: null
       substation_export_limit_mw:
         description: The most power that may flow back into the substation, in MW.
         type: [number, "null"]

@@ -31,15 +31,15 @@ properties:
       peak:
         description: >-
           Scales both parts until the total demand, over the whole file, peaks at this multiple of
-          the feeder's load. For the stand-in on three phases it is 1, unless you set `demand_profiles`.
+          the feeder's load. For the stand-in it is 1, except on the balanced `ieee37` or with an
+          `offset` or `gain` of your own.
         type: number
         exclusiveMinimum: 0
         maximum: 100
       together_from:
         description: >-
           On a feeder with so many loads or more, all follow the mean of the profiles, as they
-          would a feeder-head series. For the stand-in on three phases it is 100, unless you set
-          `demand_profiles`.
+          would a feeder-head series. It is 100 where `peak` is 1 by default.
         type: integer
         minimum: 1
 

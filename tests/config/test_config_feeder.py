@@ -5,7 +5,7 @@ import pytest
 from fairdhc.config import feeder as module
 from fairdhc.config import load_config, load_schema, read_yaml, workflow_folder
 from fairdhc.config.feeder import Outline, outline, study_feeder
-from fairdhc.config.sources import phase_profiles
+from fairdhc.config.sources import demand_profiles
 from fairdhc.errors import InputError
 from street import SCRIPT, write_street
 
@@ -47,9 +47,34 @@ def test_existing_pv_at_an_unknown_place_names_its_key(tmp_path):
         study_feeder(keys, {"h9": 0.003})
 
 
+CALIBRATED = {"offset": 0.618, "gain": 0.535}
+AT_PEAK = CALIBRATED | {"peak": 1, "together_from": 100}
+
+
+@pytest.mark.parametrize("three_phase", [False, True])
 @pytest.mark.parametrize(
-    ("layer", "peak"),
-    [({}, 1), ({"demand_profiles": {"gain": 1}}, None), ({"demand": "mine.csv"}, None)],
+    ("layer", "expected"),
+    [
+        ({}, AT_PEAK),
+        ({"demand_profiles": CALIBRATED}, AT_PEAK),
+        ({"demand_profiles": {"peak": 0.8}}, CALIBRATED | {"peak": 0.8}),
+        ({"demand_profiles": {"gain": 0.9}}, {"offset": 0, "gain": 0.9}),
+        ({"demand": "mine.csv"}, {"offset": 0, "gain": 1}),
+    ],
 )
-def test_only_the_untouched_stand_in_is_scaled_to_the_feeders_load(layer, peak):
-    assert phase_profiles(load(layer), [layer]).get("peak") == peak
+def test_the_stand_in_peaks_at_the_load_of_another_feeder(layer, expected, three_phase):
+    layer = layer | {"feeder": "mine.m"}
+    assert demand_profiles(load(layer), [layer], three_phase=three_phase) == expected
+
+
+def test_the_calibration_is_for_the_balanced_ieee37():
+    layer = {"feeder": {"source": "IEEE37", "vmax": 1.04}}
+    assert demand_profiles(load(layer), [layer], three_phase=False) == CALIBRATED
+    assert demand_profiles(load(layer), [layer], three_phase=True) == AT_PEAK
+
+
+def test_the_default_rating_reaches_the_feeder():
+    keys = {"default_rating_a": 200, "ratings_a": {"701": 400}}
+    feeder, _ = study_feeder(load({"feeder": keys})["feeder"], {})
+    amperes = feeder.rating_pu * feeder.base_mva * 1000 / (3**0.5 * feeder.base_kv)
+    assert amperes[1:] == pytest.approx([400] + [200] * (len(amperes) - 2))

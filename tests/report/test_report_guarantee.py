@@ -1,5 +1,6 @@
 """The report's section on the guarantee."""
 
+from fairdhc.capacity.warning_texts import unrated_note
 from report_pages import make_report
 
 
@@ -14,6 +15,16 @@ def test_costs_and_gains_are_shown(tmp_path):
     for words in ("At 3 of 4 steps", "Export comes first", "would change total export by 4.0%"):
         assert words in page.text
     assert "The guarantee is off" not in page.text
+    assert "Set refine: true" not in page.text and "Ratings are missing" not in page.text
+
+
+def test_missing_ratings_and_a_gain_from_refining_stand_by_the_headline(tmp_path):
+    note = unrated_note("export", "b", flow_mw=900, amperes=47238, load_mw=2, by_voltage=True)
+    warning = f"Scenario own0, demand case today, at the first step concerned: {note}"
+    text = make_report(tmp_path, gain=12.5, warnings=[warning]).text
+    top = text[: text.index("Which limit binds where")]
+    for words in ("Ratings are missing", "900 MW (about 47,000 A)", "by 12.5%. Set refine: true"):
+        assert words in top
 
 
 def test_a_study_without_the_guarantee_says_so_before_its_answer(tmp_path):

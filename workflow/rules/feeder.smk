@@ -3,7 +3,7 @@
 from fairdhc.config.check import fault, suggest
 from fairdhc.config.feeder import outline
 from fairdhc.config.resources import JobSizes
-from fairdhc.config.sources import FEEDER_SHAPES, phase_profiles
+from fairdhc.config.sources import FEEDER_SHAPES, demand_profiles
 from fairdhc.grid import BUILTIN_FEEDERS
 from fairdhc.readers.feeders import builtin, feeder_files
 from fairdhc.settings import setting_names
@@ -40,8 +40,7 @@ with checked():
 
 THREE_PHASE = OUTLINE.three_phase
 JOBS = JobSizes(config, buses=OUTLINE.buses, customers=OUTLINE.customers)
-if THREE_PHASE:
-    config["demand_profiles"] = phase_profiles(config, USER_LAYERS)
+config["demand_profiles"] = demand_profiles(config, USER_LAYERS, three_phase=THREE_PHASE)
 
 
 rule feeder:

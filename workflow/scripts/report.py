@@ -6,6 +6,10 @@ from fairdhc.config.job import job
 from fairdhc.report.page import write_report
 from fairdhc.report.plan import ReportPlan
 from fairdhc.report.results import Study
+from fairdhc.report.sections.guarantee import unrefined
 
-with job(snakemake):
-    write_report(Study(Path(snakemake.output.page).parent, ReportPlan(**snakemake.params.plan)))
+with job(snakemake) as log:
+    study = Study(Path(snakemake.output.page).parent, ReportPlan(**snakemake.params.plan))
+    write_report(study)
+    for note in unrefined(study):
+        log.warning("%s %s", note.opening, note.text)

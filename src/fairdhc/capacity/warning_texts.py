@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 
 NOTICEABLE = 0.01
 """The share of a step's total export or import from which its loss is worth a warning."""
+WORTH_REFINING = 5.0
+"""The gain in total export, in percent, above which it is said that refining is off."""
+UNRATED = "ratings are missing, and the limits are implausible"
+"""How the warning about flows through unrated branches opens."""
 
 _LIMITS = {
     "OVERVOLTAGE": "the upper voltage limit at",
@@ -28,7 +32,7 @@ _HELD = "{} is held back by a limit that the load alone breaks"
 _SHORT = "the network cannot give every node its least import"
 _EDGE = "the limits are zero because of a regulator's band"
 _TURNED = "the limits are zero because a regulator may be in its reverse mode"
-_ONE_STEP = (_HELD.format("export"), _HELD.format("import"), _SHORT, _EDGE, _TURNED)
+_ONE_STEP = (_HELD.format("export"), _HELD.format("import"), _SHORT, _EDGE, _TURNED, UNRATED)
 
 
 def limit_name(kind: int, place: str, *, phases: bool = False) -> str:
@@ -77,6 +81,20 @@ def reverse_mode_note(regulators: Sequence[str]) -> str:
         f"{_TURNED}: without any DER, too little power flows forwards through "
         f"{', '.join(regulators)} to rule that out, and no limits hold at every tap that it may "
         "then take. If it cannot turn round, or has a cogeneration mode, say so in the feeder."
+    )
+
+
+def unrated_note(
+    side: str, bus: str, *, flow_mw: float, amperes: float | None, load_mw: float, by_voltage: bool
+) -> str:
+    """Say that `export` or `import` overloads any real branch to `bus`, and how to rate it."""
+    current = f" (about {float(f'{amperes:.2g}'):,.0f} A)" if amperes else ""
+    flow = f"{flow_mw:,.0f} MW" if flow_mw >= 100 else _power(flow_mw)
+    return (
+        f"{UNRATED}: {side} would send {flow}{current} through the unrated branch to {bus}, on a "
+        f"feeder with {_power(load_mw)} of load.{f' Only voltage bounds that {side}.' * by_voltage}"
+        " Give ratings in the feeder's file, or set feeder.default_rating_a or feeder.ratings_a "
+        "(for fairdhc envelope, --default-rating or --rating)."
     )
 
 

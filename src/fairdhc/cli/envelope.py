@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from fairdhc.cli.numbers import fraction, megawatts, voltage
+from fairdhc.cli.numbers import amperes, bus_rating, fraction, megawatts, voltage
 from fairdhc.errors import InputError
 from fairdhc.settings import Settings, setting_names, settings_in
 from fairdhc.store import spreadsheet_text
@@ -80,6 +80,28 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
             metavar="V",
             help=f"{end}est voltage in pu or, for buses below 1 kV, in volts to neutral as "
             f"{volts}V (default: the feeder's, else {usual})",
+        )
+    add(
+        "--rating",
+        type=bus_rating,
+        action="append",
+        default=[],
+        metavar="BUS=A",
+        help="the rating in amperes of the branch that feeds BUS; repeat it for more branches "
+        "(default: the feeder's)",
+    )
+    add(
+        "--default-rating",
+        type=amperes,
+        metavar="A",
+        help="the rating in amperes of every branch that has none (default: no limit)",
+    )
+    for side, verb in (("export", "send to"), ("import", "take from")):
+        add(
+            f"--substation-{side}-limit",
+            type=megawatts,
+            metavar="MW",
+            help=f"the most that each substation may {verb} the grid above it (default: no limit)",
         )
     add(
         "--max-unbalance",
@@ -177,6 +199,11 @@ def run(arguments: argparse.Namespace) -> None:
     for warning in (*envelope.warnings, *_cost_notes(feeder, envelope, settings)):
         if warning and warning not in feeder.warnings:
             _warn(warning)
+    if not (isinstance(feeder, PhaseFeeder) or settings.refine):
+        refining = dataclasses.replace(settings, refine=True, engine="fast")
+        refined = hosting_capacity(feeder, nodes, scenario, band=band, settings=refining)
+        if note := _refine_note(envelope, refined):
+            _warn(note)
     if settings.limits_at == "meter" and (short := _over_their_limit(feeder, envelope)):
         _warn(
             f"at {len(short):,} of {len(nodes):,} nodes, such as {short[0]}, the demand is above "
@@ -210,7 +237,16 @@ def _feeder_and_nodes(
         load_factor=arguments.load_factor,
         der=choice,
     )
-    limits: dict[str, Any] = {"max_unbalance": arguments.max_unbalance}
+    limits: dict[str, Any] = {
+        "max_unbalance": arguments.max_unbalance,
+        "ratings_a": dict(arguments.rating),
+        "default_rating_a": arguments.default_rating,
+        "substation_export_limit_mw": arguments.substation_export_limit,
+        "substation_import_limit_mw": arguments.substation_import_limit,
+    }
+    rated = [feeder.index(bus) for bus, _ in arguments.rating]
+    for bus in (bus for bus in rated if rated.count(bus) > 1):
+        raise InputError(f"--rating names bus {feeder.buses[bus]} twice")
     for end in ("vmin", "vmax"):
         if given := getattr(arguments, end):
             limits[f"{end}_{given[0]}"] = given[1]
@@ -271,6 +307,19 @@ def _cost_notes(
             phases=phases,
             min_import=settings.min_import_mw > 0,
         )
+
+
+def _refine_note(plain: Envelope, refined: Envelope) -> str:
+    """Say what refining would gain; empty if that is little."""
+    from fairdhc.capacity.warning_texts import WORTH_REFINING
+
+    before, after = (float(each.export_limit_mw.sum()) for each in (plain, refined))
+    if not (before > 1e-6 and (gain := 100 * (after / before - 1)) > WORTH_REFINING):
+        return ""
+    return (
+        f"refining is off; --refine would raise total export by {gain:.1f}%, from {before:,.5g} "
+        f"to {after:,.5g} MW"
+    )
 
 
 def _over_their_limit(feeder: Feeder | PhaseFeeder, envelope: Envelope) -> list[str]:

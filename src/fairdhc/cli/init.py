@@ -26,7 +26,8 @@ _NEXT = """Made a study in {folder}. Next:
   snakemake --cores 2 --configfile config/examples/quick.yaml   # a first report, of three days
   snakemake --cores 2                                           # the study of config.yaml
 
-config.yaml starts as the paper's study. Edit it to name your own feeder and series."""
+config.yaml starts as the paper's study. Edit it to name your own feeder and series.
+With a balanced feeder of your own, also set refine: true, which can find much more export."""
 
 
 def add_parser(commands: Any) -> argparse.ArgumentParser:

@@ -26,6 +26,22 @@ def megawatts(text: str) -> float:
     return value
 
 
+def amperes(text: str) -> float:
+    """A current above zero, such as 400 or 400A."""
+    value = _number(text.strip().lower().removesuffix("a"), text, "400, in A")
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a current in A above zero, not {text}")
+    return value
+
+
+def bus_rating(text: str) -> tuple[str, float]:
+    """The bus and the current of a rating such as 701=400."""
+    bus, _, current = text.rpartition("=")
+    if not bus.strip() or "=" in bus:
+        raise argparse.ArgumentTypeError(f"must be one BUS=A, such as 701=400, not {text}")
+    return bus.strip(), amperes(current)
+
+
 def voltage(text: str) -> tuple[str, float]:
     """The unit, `pu` or `v`, and the value of a voltage such as 0.95 or 216V."""
     bare = text.strip().lower()

@@ -17,6 +17,7 @@ from fairdhc.store import atomic
 _LIMIT_KEYS = (
     "max_unbalance",
     "ratings_a",
+    "default_rating_a",
     "substation_export_limit_mw",
     "substation_import_limit_mw",
 )

@@ -16,6 +16,8 @@ _STAND_INS = {
     "demand": "resources/demand_simbench_2016.csv.gz",
     "solar": "resources/solar_pvdaq_2013.csv",
 }
+_CALIBRATION = {"offset": 0.618, "gain": 0.535}
+_UNCALIBRATED = {"offset": 0.0, "gain": 1.0}
 _PROXIES = ("resources/moer_vermont_proxy.csv", "resources/moer_ohio_proxy.csv")
 
 
@@ -104,18 +106,24 @@ def downloaded_series(
     return entry | {key: value for key, value in moer.items() if key not in _DOWNLOAD_KEYS}
 
 
-def phase_profiles(
-    config: Mapping[str, Any], layers: Sequence[Mapping[str, Any]]
+def demand_profiles(
+    config: Mapping[str, Any], layers: Sequence[Mapping[str, Any]], *, three_phase: bool
 ) -> dict[str, Any]:
-    """The `demand_profiles` of a three-phase study, given the `layers` that the user set.
+    """The `demand_profiles` of a study, given the `layers` that the user set.
 
-    The stand-in's calibration is for the balanced IEEE-37. Here the feeder's load is its peak.
+    The stand-in's calibration is for the balanced IEEE-37. On any other feeder the file's load is
+    the peak, also if the calibration was copied along, and a user's own inherits no half of it.
     """
-    chosen = any("demand_profiles" in layer for layer in layers)
     profiles = dict(config["demand_profiles"])
-    if not chosen and file_of(config["demand"]) == _STAND_INS["demand"]:
-        profiles |= {"peak": 1.0, "together_from": 100}
-    return profiles
+    paper = config["feeder"]["source"].lower() == "ieee37" and not three_phase
+    if paper or file_of(config["demand"]) != _STAND_INS["demand"]:
+        return profiles
+    chosen = {key for layer in layers for key in layer.get("demand_profiles") or ()}
+    kept = {key for key, value in _CALIBRATION.items() if profiles[key] == value}
+    if kept != _CALIBRATION.keys():
+        return profiles | {key: _UNCALIBRATED[key] for key in kept - chosen}
+    together = {} if "peak" in chosen else {"together_from": 100}
+    return {"peak": 1.0} | together | profiles
 
 
 def stand_in_notes(config: Mapping[str, Any], *, own_feeder: bool) -> list[str]:

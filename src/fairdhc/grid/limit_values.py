@@ -7,6 +7,7 @@ _RANGES = {
     "vmax_pu": (2, "per unit, such as 1.05"),
     "vmin_v": (1000, "volts from line to neutral, such as 216"),
     "vmax_v": (1000, "volts from line to neutral, such as 253"),
+    "default_rating_a": (1e6, "amperes, such as 400"),
     "max_unbalance": (0.2, "parts of one, such as 0.02"),
 }
 

@@ -13,6 +13,7 @@ from fairdhc.capacity.balanced.layout import Layout, layout_of
 from fairdhc.capacity.band import DemandBand
 from fairdhc.capacity.envelope import KINDS, Envelope
 from fairdhc.capacity.scenario import WEIGHT_FLOOR, Scenario, demand_shares
+from fairdhc.capacity.unrated import warns_of_unrated
 from fairdhc.capacity.warning_texts import (
     existing_note,
     first_of_each,
@@ -32,6 +33,7 @@ _BLOCK = 50_000
 _DEFAULTS = Settings()
 
 
+@warns_of_unrated
 def hosting_capacity(
     feeder: Feeder | PhaseFeeder,
     nodes: Sequence[str],

@@ -12,7 +12,10 @@ from fairdhc.grid.balanced.feeder import Feeder
 
 @dataclass(frozen=True)
 class Bus:
-    """A bus. `source_pu` makes it a substation; the other fields are as in `Feeder`."""
+    """A bus. `source_pu` makes it a substation; the other fields are as in `Feeder`.
+
+    `has_load` marks a bus with a load even if generation leaves it no positive `load_mw`.
+    """
 
     name: str
     load_mw: float = 0.0
@@ -23,6 +26,7 @@ class Bus:
     vmax_pu: float = 1.05
     base_kv: float = 0.0
     source_pu: float | None = None
+    has_load: bool = False
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,7 @@ def build_feeder(
         load_mvar=np.array([b.load_mvar for b in ordered]),
         base_kv=np.array([b.base_kv for b in ordered]),
         warnings=tuple(notes),
+        netted_loads=tuple(b.name for b in ordered if b.has_load and b.load_mw <= 0),
     )
 
 

@@ -38,6 +38,8 @@ class Feeder:
             substation may send to, or take from, the grid above it.
         reduced: Whether this is the balanced reduction of an unbalanced feeder. Limits found on it
             may fail on the real one, so they are never certified.
+        netted_loads: The buses that have a load in the file, but no positive `load_mw`, as where
+            their generation exceeds it.
     """
 
     name: str
@@ -61,6 +63,7 @@ class Feeder:
     substation_import_limit_mw: float = math.inf
     warnings: tuple[str, ...] = ()
     reduced: bool = False
+    netted_loads: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -108,11 +111,13 @@ class Feeder:
         return self._names(~feeds & (self.parent >= 0))
 
     def der_nodes(self, choice: str | Sequence[str] = "leaves") -> tuple[str, ...]:
-        """The buses that host DERs: `"leaves"`, `"loads"` (all with demand) or a list of names."""
+        """The buses that host DERs: `"leaves"`, `"loads"` (all with a load) or a list of names."""
         if choice == "leaves":
             nodes = self.leaves
         elif choice == "loads":
-            nodes = self._names((self.load_mw > 0) & (self.parent >= 0))
+            loaded = self.load_mw > 0
+            loaded[[self.index(bus) for bus in self.netted_loads]] = True
+            nodes = self._names(loaded & (self.parent >= 0))
         elif choice == "customers":
             raise InputError(
                 f"{self.name}: the balanced model has buses but no customers; choose the DER nodes "
@@ -142,12 +147,14 @@ class Feeder:
         vmax_v: float | None = None,
         max_unbalance: float | None = None,
         ratings_a: Mapping[str, float] | None = None,
+        default_rating_a: float | None = None,
         substation_export_limit_mw: float | None = None,
         substation_import_limit_mw: float | None = None,
     ) -> Feeder:
         """A copy with other limits; None keeps a limit as it is.
 
         `ratings_a` maps a bus to the rating, in amperes at that bus, of the branch that feeds it.
+        `default_rating_a` is the same for every branch that is left without one.
         `vmin_v` and `vmax_v` are volts from line to neutral, and take the place of the limits in
         per unit at every bus below 1 kV. A balanced feeder meets any `max_unbalance`.
         """
@@ -155,13 +162,16 @@ class Feeder:
             substation_export_limit_mw=substation_export_limit_mw,
             substation_import_limit_mw=substation_import_limit_mw,
         )
-        given_limits(max_unbalance=max_unbalance)
+        given_limits(max_unbalance=max_unbalance, default_rating_a=default_rating_a)
         for key, voltage in given_limits(vmin_pu=vmin_pu, vmax_pu=vmax_pu).items():
             changes[key] = np.full(len(self.buses), voltage)
         for end, volts in (("vmin", vmin_v), ("vmax", vmax_v)):
             if volts is not None:
                 others = changes.get(f"{end}_pu", getattr(self, f"{end}_pu"))
                 changes[f"{end}_pu"] = self._voltage_pu(f"{end}_v", volts, others)
+        if default_rating_a:
+            unrated = self._names(np.isinf(self.rating_pu) & (self.parent >= 0))
+            ratings_a = {**dict.fromkeys(unrated, default_rating_a), **(ratings_a or {})}
         if ratings_a:
             changes["rating_pu"] = self.rating_pu.copy()
             for bus, amperes in ratings_a.items():

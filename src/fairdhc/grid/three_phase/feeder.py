@@ -127,6 +127,20 @@ class PhaseFeeder:
         """Each bus's neighbour on a shortest way to a source; -1 at a substation."""
         return self._tree[0]
 
+    @cached_property
+    def unrated_elements(self) -> dict[int, int]:
+        """For each element between buses that has no rating, the bus that it feeds.
+
+        One that closes a loop counts as feeding its last bus.
+        """
+        fed = {i: bus for bus, elements in self._tree[1].items() for i in elements}
+        found = {}
+        for i, element in enumerate(self.elements):
+            ends = [self.nodes[node][0] for node in element.nodes if node != GROUND]
+            if len(set(ends)) > 1 and min(element.rating_a) == math.inf:
+                found[i] = fed.get(i, ends[-1])
+        return found
+
     @property
     def substations(self) -> tuple[str, ...]:
         """The buses that have a source."""
@@ -299,12 +313,14 @@ class PhaseFeeder:
         vmax_v: float | None = None,
         max_unbalance: float | None = None,
         ratings_a: Mapping[str, float] | None = None,
+        default_rating_a: float | None = None,
         substation_export_limit_mw: float | None = None,
         substation_import_limit_mw: float | None = None,
     ) -> PhaseFeeder:
         """A copy with other limits; None keeps a limit as it is.
 
         `ratings_a` maps a bus to the rating, in amperes at that bus, of the elements that feed it.
+        `default_rating_a` is the same for all of `unrated_elements` that are left without one.
         """
         changes: dict[str, Any] = given_limits(
             substation_export_limit_mw=substation_export_limit_mw,
@@ -318,6 +334,12 @@ class PhaseFeeder:
         if ratings_a:
             changes["elements"] = self._rated(ratings_a)
         changed = replace(self, **changes)
+        given_limits(default_rating_a=default_rating_a)
+        if default_rating_a:
+            elements = list(changed.elements)
+            for i, bus in changed.unrated_elements.items():
+                elements[i] = self._rated_at(elements[i], bus, default_rating_a)
+            changed = replace(changed, elements=tuple(elements))
         changed._check_voltage_limits()
         return changed
 
@@ -343,12 +365,15 @@ class PhaseFeeder:
             if not amperes > 0:
                 raise InputError(f"{place}: {amperes:g} A is not positive")
             for i in self._tree[1][bus]:
-                rating = tuple(
-                    amperes if node != GROUND and self.nodes[node][0] == bus else math.inf
-                    for node in elements[i].nodes
-                )
-                elements[i] = replace(elements[i], rating_a=rating)
+                elements[i] = self._rated_at(elements[i], bus, amperes)
         return tuple(elements)
+
+    def _rated_at(self, element: Element, bus: int, amperes: float) -> Element:
+        rating = tuple(
+            amperes if node != GROUND and self.nodes[node][0] == bus else math.inf
+            for node in element.nodes
+        )
+        return replace(element, rating_a=rating)
 
     def with_pv(self, sizes_mw: Mapping[str, float]) -> PhaseFeeder:
         """A copy with more existing PV, at constant power, by DER node."""

@@ -30,7 +30,8 @@ def phases_of(feeder: Feeder, *, load_factor: float = 1.0) -> PhaseFeeder:
     buses, branches = [], []
     for i, (name, parent) in enumerate(zip(feeder.buses, feeder.parent, strict=True)):
         values = {key: float(getattr(feeder, key)[i]) for key in fields}
-        buses.append(Bus(name, **values, source_pu=feeder.source_pu[i] if parent < 0 else None))
+        source = feeder.source_pu[i] if parent < 0 else None
+        buses.append(Bus(name, **values, source_pu=source, has_load=name in feeder.netted_loads))
         if parent >= 0:
             values = {k: float(getattr(feeder, k)[i]) for k in ("r_pu", "x_pu", "tap", "rating_pu")}
             branches.append(Branch(feeder.buses[parent], name, name=feeder.branches[i], **values))
@@ -60,7 +61,8 @@ def network_phases(
         script.shunt(bus.name, complex(bus.shunt_mw, bus.shunt_mvar) / script.kv[bus.name] ** 2)
         if bus.source_pu is not None:
             script.source(bus.name, bus.source_pu, degrees=(degrees or {}).get(bus.name, 0.0))
-        if (power := complex(bus.load_mw, bus.load_mvar)) and bus.source_pu is None:
+        power = complex(bus.load_mw, bus.load_mvar)
+        if (power or bus.has_load) and bus.source_pu is None:
             script.load(bus.name, bus.name, power)
         elif power:
             at_source[bus] = power * load_factor

@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from fairdhc.capacity.warning_texts import NOTICEABLE
+from fairdhc.capacity.warning_texts import NOTICEABLE, WORTH_REFINING
 from fairdhc.exhibits.words import number, percent, power
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.report.blocks import Block, Fold, Grid, Section, Text
@@ -49,6 +49,24 @@ def held_controls(study: Study) -> list[Block]:
         "them. If they respond to the DERs, set feeder.controls: acting."
     )
     return [Text(text, "warning", "The controls are held.")]
+
+
+def unrefined(study: Study) -> list[Text]:
+    """Return a warning if refining is off and would gain much, and else nothing."""
+    if study.plan.three_phase or study.settings.refine:
+        return []
+    gains = study.dataset(_FILE)["refine_export_gain"].sel(demand_case=study.plan.demand_case)
+    gains = gains.where(gains > WORTH_REFINING, drop=True)
+    if not gains.size:
+        return []
+    names = gains["scenario"].values.tolist()
+    name = study.best_scenario if study.best_scenario in names else names[gains.values.argmax()]
+    text = (
+        f"On a sample of steps, refining raises the total export of {study.labels[name]} by "
+        f"{number(float(gains.sel(scenario=name)), 1)}%. Set refine: true; it takes a few times "
+        "as long."
+    )
+    return [Text(text, "warning", "Refining is off.")]
 
 
 def control_words(feeder: Feeder | PhaseFeeder | None) -> str:

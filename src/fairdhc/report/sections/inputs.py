@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fairdhc.capacity.warning_texts import UNRATED
 from fairdhc.exhibits.words import coverage, listing, power
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.report.blocks import Block, Fold, Grid, Heading, Items, Section, Text
@@ -26,6 +27,16 @@ def warnings_of(study: Study) -> list[str]:
     """Return each warning once. The sweeps carry those of all that they were made from."""
     files = ("inputs/solar.nc", "sweeps/capacity.nc", "sweeps/economics.nc")
     return merged(w for file in files for w in read_warnings(study.dataset(file)))
+
+
+def unrated(study: Study) -> list[Text]:
+    """Return one warning if missing ratings make limits implausible, the headline's if it can."""
+    found = [w for w in read_warnings(study.dataset("sweeps/capacity.nc")) if UNRATED in w]
+    if not found:
+        return []
+    headline = f"Scenario {study.best_scenario}, demand case {study.plan.demand_case},"
+    text = next((w for w in found if w.startswith(headline)), found[0]).replace(f" {UNRATED}:", "")
+    return [Text(text, "warning", f"{UNRATED.capitalize()}.")]
 
 
 def merged(warnings: Iterable[str]) -> list[str]:

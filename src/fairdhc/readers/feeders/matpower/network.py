@@ -139,6 +139,7 @@ def _buses(rows: Rows, generators: dict[float, Rows], notes: list[str]) -> list[
     buses, fixed, unlimited = [], [], []
     for number, kind, p, q, g, b, _, vm, _, kv, _, vmax, vmin, *_ in rows:
         name, units, source = _name(number), generators[number], None
+        has_load = p > 0
         if kind == _SLACK:
             source = _set_point(name, units) if units else vm
             if not units:
@@ -151,7 +152,7 @@ def _buses(rows: Rows, generators: dict[float, Rows], notes: list[str]) -> list[
         if vmin == vmax:
             vmin = vmax = 0
         vmin, vmax = vmin if vmin > 0 else 0.95, vmax if 0 < vmax < math.inf else 1.05
-        buses.append(Bus(name, p, q, g, b, vmin, vmax, max(kv, 0.0), source))
+        buses.append(Bus(name, p, q, g, b, vmin, vmax, max(kv, 0.0), source, has_load))
     if fixed:
         notes.append(f"Generators count as negative load at bus {some(fixed)}.")
     if unlimited:

@@ -41,6 +41,7 @@ class Circuit:
     source_pu: dict[str, float] = field(default_factory=dict)
     demand: dict[str, complex] = field(default_factory=lambda: defaultdict(complex))
     node_demand: dict[Node, complex] = field(default_factory=lambda: defaultdict(complex))
+    load_buses: set[str] = field(default_factory=set)
     elements: list[Element] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -77,6 +78,7 @@ def extract(session: Session) -> Circuit:
                 circuit.node_demand[node] += power
             mva = complex(powers.sum())
             if kind == "load":
+                circuit.load_buses.add(bus)
                 kw = active.number(dss, "kw")
                 scale = dss.Solution.LoadMult() if active.text(dss, "status") == "variable" else 1
                 varying += abs(mva.real * 1e3 - kw * scale) > 1e-5 * abs(kw)

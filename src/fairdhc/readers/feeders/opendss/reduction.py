@@ -42,6 +42,7 @@ def balanced_feeder(circuit: Circuit, path: Path) -> Feeder:
             load_mvar=circuit.demand[name].imag,
             base_kv=base * math.sqrt(3) / 1e3,
             source_pu=circuit.source_pu.get(name),
+            has_load=name in circuit.load_buses,
         )
         for name, base in circuit.base_v.items()
     }

@@ -18,6 +18,7 @@ from fairdhc.readers.feeders.pandapower_json.case import case_of, check_shifts, 
 from fairdhc.readers.feeders.pandapower_json.elements import (
     check_elements,
     fix_powers,
+    in_service,
     is_unbalanced,
 )
 from fairdhc.readers.feeders.pandapower_json.file import (
@@ -37,10 +38,14 @@ def read(path: Path) -> Feeder:
     with _opened(entries, path) as (pp, net, notes):
         if controllers(entries, path):
             notes.insert(0, "Controllers are not run: taps and set points stay as saved.")
+        tables = (in_service(net, kind) for kind in ("load", "asymmetric_load", "motor"))
+        load_buses = {bus for table in tables for bus in table.bus}
         notes += fix_powers(pp, net, path)
         case = case_of(pp, net, path, notes)
         check_shifts(case, path)
         buses, branches = coupled(case, path)
+        loaded = {case.names.get(bus) for bus in load_buses}
+        buses = [replace(bus, has_load=bus.name in loaded) for bus in buses]
         feeder = build_feeder(buses, branches, base_mva=net.sn_mva, name=path.name, warnings=notes)
         if is_unbalanced(net):
             return replace(feeder, reduced=True, warnings=(REDUCED, *feeder.warnings))

@@ -143,6 +143,7 @@ class Network:
             self._branch(line, start, end, kv[end], self.base_mva)
             for line, (start, end) in zip(lines, ends, strict=True)
         ]
+        loaded = {bus for bus, record in self.devices if load_of(record).real > 0}
         buses = [
             Bus(
                 bus,
@@ -153,6 +154,7 @@ class Network:
                 vmax_pu=self._value(bus, "vmax", 1.05),
                 base_kv=kv[bus],
                 source_pu=self._value(bus, "source_pu", 1.0) if bus in roots else None,
+                has_load=bus in loaded,
             )
             for bus in self._spellings.values()
         ]
