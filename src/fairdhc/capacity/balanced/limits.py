@@ -16,19 +16,31 @@ SLACK = 1e-8
 
 
 class Limits(NamedTuple):
-    """(step, bus) limits; a single row serves all steps. `per_rating` is `1 / l_max`."""
+    """(step, bus) limits; a single row serves all steps. `per_rating` is `1 / l_max`.
+
+    A rating is relaxed only for the way in which the load breaks it. `per_outward` holds in its
+    place while `P` is positive and `per_inward` while it is negative; they are zero where
+    `per_rating` says it all.
+    """
 
     v_low: Floats
     v_high: Floats
     per_rating: Floats
     p_low: Floats
     p_high: Floats
+    per_outward: Floats
+    per_inward: Floats
+
+    @property
+    def directed(self) -> bool:
+        """Whether any rating depends on the direction of the flow."""
+        return bool(self.per_outward.any() or self.per_inward.any())
 
 
 class Extremes(NamedTuple):
     """How far the load alone takes each limited quantity, as (step, bus).
 
-    `l_up` may be zero on a feeder without ratings.
+    `l_reactive` is the part of `l_up` that is due to `Q`. Both may be zero without ratings.
     """
 
     v_dn: Floats
@@ -36,6 +48,13 @@ class Extremes(NamedTuple):
     l_up: Floats
     P_dn: Floats
     P_up: Floats
+    l_reactive: Floats
+
+    def l_towards(self, sign: int) -> Floats:
+        """`l_up` without the active power that flows against this sign of `P`."""
+        P = np.maximum(self.P_up if sign > 0 else -self.P_dn, 0.0)
+        mainly = sign * (self.P_up + self.P_dn) >= 0
+        return np.where(mainly, self.l_up, self.l_reactive + P * P / self.v_dn)
 
 
 def relax(layout: Layout, extremes: Extremes, existing: str) -> tuple[Limits, NDArray[np.int64]]:
@@ -73,26 +92,45 @@ def relax(layout: Layout, extremes: Extremes, existing: str) -> tuple[Limits, ND
         tolerated = TOLERATED_LOADING * np.abs(limit) * (existing == "tolerate")
         return P + sign * np.maximum(tolerated, SLACK * layout.flow_scale)
 
+    rating = widened(layout.l_max, extremes.l_up, 1, current)
+    directed = broken.any() and existing != "ignore"
+
+    def per_directed(sign: int) -> Floats:
+        if not directed:
+            return np.zeros((1, layout.size))
+        own = widened(layout.l_max, extremes.l_towards(sign), 1, current)
+        return np.where(own < rating, 1 / own, 0.0)
+
     limits = Limits(
         v_low=widened(layout.v_min, extremes.v_dn, -1, voltage),
         v_high=widened(layout.v_max, extremes.v_up, 1, voltage),
-        per_rating=1 / widened(layout.l_max, extremes.l_up, 1, current),
+        per_rating=1 / rating,
         p_low=widened(layout.p_min, extremes.P_dn, -1, flow),
         p_high=widened(layout.p_max, extremes.P_up, 1, flow),
+        per_outward=per_directed(1),
+        per_inward=per_directed(-1),
     )
     return limits, np.flatnonzero(broken)
 
 
 def is_broken(
-    layout: Layout, extremes: Extremes, rows: NDArray[np.int64], limit: NDArray[np.int64]
+    layout: Layout,
+    extremes: Extremes,
+    rows: NDArray[np.int64],
+    limit: NDArray[np.int64],
+    sign: int = -1,
 ) -> NDArray[np.bool_]:
-    """For some steps and a limit for each (see `KINDS`), whether the load alone breaks it."""
+    """For some steps and a limit for each (see `KINDS`), whether the load alone breaks it.
+
+    For export (`sign` 1), an overload towards the customers does not count: export relieves it.
+    """
     bus, kind = np.divmod(limit, KINDS)
     at = Extremes(*(values[rows, bus] for values in extremes))
     return np.asarray(
         (kind == Binding.OVERVOLTAGE) & (at.v_up > layout.v_max[bus])
         | (kind == Binding.UNDERVOLTAGE) & (at.v_dn < layout.v_min[bus])
-        | (kind == Binding.RATING) & (at.l_up > layout.l_max[bus])
+        | (kind == Binding.RATING)
+        & ((at.l_towards(1) if sign > 0 else at.l_up) > layout.l_max[bus])
         | (kind == Binding.SUBSTATION)
         & ((at.P_up > layout.p_max[bus]) | (at.P_dn < layout.p_min[bus]))
     )
@@ -109,7 +147,7 @@ def blocked(
     overload = extremes.l_up / layout.l_max - 1
     if sign > 0:
         voltage, kind = extremes.v_up - layout.v_max, Binding.OVERVOLTAGE
-        overload = np.where(extremes.P_up + extremes.P_dn > 0, overload, -1.0)
+        overload = np.where(extremes.P_up >= 0, extremes.l_towards(1) / layout.l_max - 1, -1.0)
         flow = extremes.P_up - layout.p_max
     else:
         voltage, kind = layout.v_min - extremes.v_dn, Binding.UNDERVOLTAGE

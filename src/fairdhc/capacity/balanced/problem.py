@@ -16,6 +16,8 @@ from fairdhc.grid.balanced.distflow import State
 from fairdhc.grid.balanced.feeder import Floats
 
 EXPORT, IMPORT = 1, -1
+# Reactive power that takes this share of a squared rating leaves no room worth reversing for.
+_FILLED = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +63,27 @@ class Problem(Steps):
             "most_ratio": self.ratios[1],
             "extreme_P": P,
             "extreme_v": v,
+            **self.reversal(),
         }
         return {**super().arguments(), **vars(self), **tangent, **own}
+
+    def reversal(self) -> dict[str, Floats]:
+        """The (step, bus) data of the ratings that hold once this direction turns a flow round.
+
+        The limit is `per_reverse * (max(sign * P, 0)^2 + Q^2) <= v`. Where `Q` leaves no room for
+        that, `one_way` is 1 and the limit is `sign * P <= 0`.
+        """
+        alone, export = self.extremes, self.sign > 0
+        per = self.limits.per_outward if export else self.limits.per_inward
+        if not per.any():
+            return {"per_reverse": per, "one_way": per}
+        against = alone.P_up < 0 if export else alone.P_dn > 0
+        return {"per_reverse": per, "one_way": 1.0 * (against & (alone.l_reactive * per > _FILLED))}
+
+    @property
+    def reverses(self) -> bool:
+        """Whether `reversal` holds any limit."""
+        return bool((self.limits.per_outward if self.sign > 0 else self.limits.per_inward).any())
 
     @property
     def reactive(self) -> str:

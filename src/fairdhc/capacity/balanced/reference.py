@@ -50,6 +50,7 @@ class P1:
         reactive: str = "none",
         caps: bool = False,
         floors: bool = False,
+        reverses: bool = False,
     ) -> None:
         self.layout = layout
         buses, nodes, reach = layout.size, layout.nodes, layout.reach
@@ -123,6 +124,15 @@ class P1:
         ):
             if len(where := np.flatnonzero(np.isfinite(has))):
                 self.limits.append((kind + KINDS * where, excess[where] <= 0))
+        if reverses:  # See `Problem.reversal`.
+            P, root = P_up if sign > 0 else -P_dn, given("root_reverse", buses)
+            reverse, loading = cp.Variable(buses, nonneg=True), cp.Variable(buses)
+            constraints += [reverse >= mul(root, P)]
+            for Q in (Q_up, Q_dn):
+                constraints += [_under(reverse, mul(root, Q), loading, v_dn, np.ones(buses))]
+            turned = mul(given("root_one_way", buses), P) <= given("two_way", buses)
+            codes = Binding.RATING + KINDS * np.arange(buses)
+            self.limits += [(codes, loading <= 1), (codes, turned)]
         if caps:
             capped = mul(given("reach/cap", nodes), self._unit) <= 1
             self.limits.append((Binding.MAX_EXPORT + KINDS * layout.der_bus, capped))
@@ -176,6 +186,8 @@ class P1:
         # and would leave the solver no interior.
         still = ~np.isin(layout.section, layout.section[layout.der_bus[free > 0]])
         still &= layout.reach < layout.reach.max()
+        per_reverse, one_way = (row(values, step) for values in problem.reversal().values())
+        root = np.sqrt(per_reverse / (1 + still))
         values = {
             **{name: values[step] for name, values in problem.injections._asdict().items()},
             "ratio_reach": free * reach * problem.ratios[1],
@@ -191,6 +203,9 @@ class P1:
             "v_low": limits["v_low"] - 0.05 * still,
             "v_high": limits["v_high"] + 0.05 * still,
             "per_rating": limits["per_rating"] / (1 + still),
+            "root_reverse": root * (1 - one_way),
+            "root_one_way": root * one_way,
+            "two_way": 1 - one_way,
             "p_low": limits["p_low"],
             "p_high": limits["p_high"],
             "free_reach": free * reach,
@@ -259,6 +274,7 @@ def model_of(problem: Problem) -> P1:
         problem.reactive,
         problem.cap is not None,
         problem.floor is not None,
+        problem.reverses,
     )
 
 

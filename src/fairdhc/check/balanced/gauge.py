@@ -13,6 +13,9 @@ _RELAXED_ALLOWANCE = 2e-4  # at relaxed steps: in squared voltage, and as a frac
 class Gauge:
     """Measures every limited quantity. The lower voltage limit's columns are negated.
 
+    A rated branch has a column for each way in which active power may flow, so that an overload
+    one way excuses none the other way. The idle column holds the active loading, negated.
+
     Attributes:
         columns: By quantity, its columns; a quantity without a limit has no entry.
         bus, limit, tolerance: One value per column.
@@ -34,6 +37,9 @@ class Gauge:
             buses = np.flatnonzero(where & np.isfinite(limit))
             if not len(buses):
                 continue
+            if quantity == found.LOADING:
+                self._way = np.repeat([1.0, -1.0], len(buses))
+                buses = np.tile(buses, 2)
             self._buses[quantity] = buses
             self.columns[quantity] = slice(start, start := start + len(buses))
             limits.append(limit[buses])
@@ -48,15 +54,21 @@ class Gauge:
         flows = bool(self.columns.keys() - {found.HIGHEST, found.LOWEST})
         self._model = Model(feeder, flows=flows)
 
-    def measure(self, demand_mva: Powers) -> Floats:
-        """The (point, column) values at a (point, bus) net demand; NaN without a power flow."""
+    def measure(self, demand_mva: Powers, *, reactive: bool = False) -> Floats:
+        """The (point, column) values at a (point, bus) net demand; NaN without a power flow.
+
+        With `reactive`, a branch's idle column holds its reactive loading, which has no way.
+        """
         voltage, sent = self._model.solve(demand_mva)
         values = np.empty((len(voltage), len(self.bus)))
         for quantity, buses in self._buses.items():
             if sent is None or quantity in (found.HIGHEST, found.LOWEST):
                 value = voltage[:, buses]
             elif quantity == found.LOADING:
-                value = np.abs(sent[:, buses]) / voltage[:, buses] / self._rating_mva[buses]
+                loading = sent[:, buses] / (voltage[:, buses] * self._rating_mva[buses])
+                along = self._way * loading.real
+                idle = np.abs(loading.imag) if reactive else along
+                value = np.where(along >= 0, np.abs(loading), idle)
             else:
                 value = sent[:, buses].real
             negated = quantity in (found.LOWEST, found.TAKEN)
@@ -65,7 +77,7 @@ class Gauge:
 
     def relaxed_limits(self, demand_mva: Powers, *, banded: bool = False) -> Floats:
         """The limits where the load alone breaks one, as the setting `existing` has it."""
-        base = self.measure(demand_mva)
+        base = self.measure(demand_mva, reactive=True)
         if banded or self.feeder.shunt_mw.any() or self.feeder.shunt_mvar.any():
             for quantity, columns in self.columns.items():
                 part = base[:, columns]
@@ -75,6 +87,9 @@ class Gauge:
                     part[:] = -np.sqrt(part**2 - _RELAXED_ALLOWANCE)
                 else:
                     part += _RELAXED_ALLOWANCE * np.abs(part)
+        if self._existing == "ignore" and found.LOADING in self.columns:  # dropped both ways
+            part = base[:, self.columns[found.LOADING]]
+            part[:] = np.tile(np.maximum(*np.split(part, 2, axis=1)), 2)
         room = np.full(len(self.limit), np.inf if self._existing == "ignore" else 0.0)
         if self._existing == "tolerate":
             room = TOLERATED_LOADING * self.limit

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fairdhc.capacity.balanced.fast.affine import Affine, Vector, choose
 from fairdhc.grid.balanced.network import downward
-from fairdhc.jit import Index, Saved, Trace, Value, maximum, minimum
+from fairdhc.jit import Index, Saved, Trace, Value, maximum, minimum, sqrt, where
 
 
 class Proxy(NamedTuple):
@@ -64,6 +64,19 @@ def quotient(P: Affine, Q: Affine, v: Affine) -> Convex:
     gradient = (P * (2 * a) + Q * (2 * b) - v * (a * a + b * b)).gradient
     linear = Affine(a * P.value + b * Q.value, gradient)
     return Convex(linear, 2 * inverse, ((P - v * a).gradient, (Q - v * b).gradient))
+
+
+def reverse_excess(k: Trace, i: Index, P: Proxy, Q: Proxy, v: Proxy) -> list[Convex]:
+    """Functions that are at most zero if the bus keeps the limit of `Problem.reversal`."""
+    sign, per, one_way = k.table("sign"), k.read("per_reverse", i), k.read("one_way", i) > 0
+    along = P.times(sign).up
+    reverse = choose(along.value > 0, along, Affine(0.0))
+    found = []
+    for reactive in Q[: 1 if Q.up is Q.dn else 2]:
+        current = quotient(reverse, reactive, v.dn)
+        excess = choose(one_way, along * sqrt(per), current.linear * per - 1.0)
+        found.append(Convex(excess, where(one_way, 0.0, current.scale * per), current.directions))
+    return found
 
 
 @dataclass(frozen=True)

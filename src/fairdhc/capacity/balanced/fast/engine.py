@@ -67,6 +67,7 @@ def solve_form(problem: Problem, form: Form, rows: NDArray[np.int64], answer: An
         reactive=problem.reactive,
         caps=problem.cap is not None,
         floors=problem.floor is not None,
+        reverses=form is not Form.UPPER and problem.reverses,
     )
     binding = np.zeros(len(answer.size))
     arguments = {

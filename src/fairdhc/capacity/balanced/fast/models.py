@@ -11,7 +11,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from fairdhc.capacity.balanced.fast.affine import Affine, Vector, choose
-from fairdhc.capacity.balanced.fast.bus import BusData, Convex, Der, Proxy, quotient
+from fairdhc.capacity.balanced.fast.bus import BusData, Convex, Der, Proxy, quotient, reverse_excess
 from fairdhc.capacity.envelope import Binding
 from fairdhc.jit import Index, Trace, Value, magnitude, where
 
@@ -65,6 +65,7 @@ class Model:
     reactive: str = "none"
     caps: bool = False
     floors: bool = False
+    reverses: bool = False
 
     @property
     def sides(self) -> str:
@@ -92,7 +93,7 @@ class Model:
         v = proxy("v")
         return *bus.flows(proxy("P"), proxy("Q"), v, der), v
 
-    def branch(self, bus: BusData, state: Vector, der: Der, reach: Value) -> Equations:
+    def branch(self, k: Trace, i: Index, bus: BusData, state: Vector, der: Der) -> Equations:
         """The equations of a bus other than a substation."""
         P, Q, v = self.proxies(bus, state, der)
         found = Equations()
@@ -107,9 +108,8 @@ class Model:
         if "-" in self.sides:
             if self.form is Form.EPIGRAPH:
                 current = Affine.variable("l", state["l"])
-                self._add_pieces(
-                    found, bus, bus.current_pieces(self.bound, P, Q, v), current, reach
-                )
+                pieces = bus.current_pieces(self.bound, P, Q, v)
+                self._add_pieces(found, bus, pieces, current, k.table("reach", i))
             else:
                 found.current = quotient(P.larger(), Q.larger(), v.dn)
                 current = found.current.linear + Affine.variable(CURRENT, 0.0)
@@ -117,6 +117,8 @@ class Model:
             found.limit("v_low", bus.v_low - v.dn, VOLTAGE_SCALE, Binding.UNDERVOLTAGE)
             if self.ratings:
                 found.limit("rating", current * bus.per_rating - 1.0, 1.0, Binding.RATING)
+            for number, excess in enumerate(reverse_excess(k, i, P, Q, v) if self.reverses else ()):
+                found.inequalities[f"reverse{number}"] = Inequality(excess, 1.0, Binding.RATING)
         return found
 
     def _add_pieces(

@@ -82,13 +82,13 @@ class Newton:
         if role.number == SUBSTATION:
             return self.model.substation(k, i, self.buses[i], state)
         if not role.has_der:
-            return self.model.branch(self.buses[i], state, Der(), k.table("reach", i))
+            return self.model.branch(k, i, self.buses[i], state, Der())
         # Reactive power is `most_ratio` times the size, or times a control `q` of at most the size.
         size, effect = Affine.variable("size", state["size"]), role.saved["node"][i]["effect"]
         q = Affine.variable("q", state["q"]) if "q" in state else size
         ratio = 0.0 if self.model.reactive == "none" else k.table("most_ratio")
         der = Der(size * effect, q * (effect * ratio))
-        found = self.model.branch(self.buses[i], state, der, k.table("reach", i))
+        found = self.model.branch(k, i, self.buses[i], state, der)
         signs = {"q_high": q - size, "q_low": -q - size} if "q" in state else {}
         for name, excess in {"size": -size, **signs}.items():
             found.limit(name, excess, k.table("flow_scale"), Binding.NONE)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.capacity.balanced.fast.affine import Affine
-from fairdhc.capacity.balanced.fast.bus import Buses, Der, Proxy, quotient
+from fairdhc.capacity.balanced.fast.bus import Buses, Der, Proxy, quotient, reverse_excess
 from fairdhc.capacity.balanced.fast.worst import Worst
 from fairdhc.capacity.balanced.problem import Answer, Problem
 from fairdhc.capacity.envelope import Binding
@@ -28,6 +28,7 @@ class Proxies(NamedTuple):
     v_dn: Floats
     l_up: Floats
     l_dn: Floats
+    l_reactive: Floats
 
 
 def excess(
@@ -40,7 +41,7 @@ def excess(
 
 def proxies(problem: Problem, size: Floats) -> Proxies:
     """The proxies at (step, node) sizes, at unity power factor."""
-    found = Proxies(*np.full((6, *problem.p.shape), np.nan))
+    found = Proxies(*np.full((len(Proxies._fields), *problem.p.shape), np.nan))
     _run(problem, problem.solved, size, {**found._asdict(), "ratio": np.zeros_like(size[:1])})
     return found
 
@@ -50,15 +51,17 @@ def _run(
 ) -> Floats:
     layout, worst = problem.layout, np.empty((len(size), 2))
     arguments = {**problem.arguments(), **more, "size_at": size, "worst": worst}
-    _fixed_point(problem.bound, layout.has_shunts, "v_up" in more)(rows, layout.size + 1, arguments)
+    sweep = _fixed_point(problem.bound, layout.has_shunts, "v_up" in more, problem.reverses)
+    sweep(rows, layout.size + 1, arguments)
     return worst
 
 
 @kernel
-def _fixed_point(k: Trace, bound: str, shunts: bool, write_all: bool) -> None:
+def _fixed_point(k: Trace, bound: str, shunts: bool, write_all: bool, reverses: bool) -> None:
     """Sweep from the tangent point until the proxies reproduce themselves."""
     buses = Buses(k, sides="+-", shunts=shunts, ratings=True)
-    kept = {name: k.field() for name in Proxies._fields}
+    names = ["P_up", "P_dn", "v_up", "v_dn", "l_up"] + ["l_dn", "l_reactive"] * write_all
+    kept = {name: k.field() for name in names + ["reverse"] * reverses}
     injection, reactive = k.field(), k.field()
     rise = {side: k.field() for side in ("up", "dn")}
     sums = {(name, side): k.field() for name in "PQ" for side in rise}
@@ -93,9 +96,14 @@ def _fixed_point(k: Trace, bound: str, shunts: bool, write_all: bool) -> None:
                 sums["P", side][above] += sent_p.value
                 sums["Q", side][above] += sent_q.value
                 rise[side][i] = rising.value
-            for name, proxy in (("P_up", P.up), ("P_dn", P.dn), ("l_up", l_up), ("l_dn", l_dn)):
-                if write_all or name != "l_dn":
-                    kept[name][i] = where(moving, proxy.value, kept[name][i])
+            found = {"P_up": P.up.value, "P_dn": P.dn.value, "l_up": l_up.value}
+            if write_all:
+                most_q = Q.larger().value
+                found |= {"l_dn": l_dn.value, "l_reactive": most_q * most_q / v.dn.value}
+            if reverses:
+                found["reverse"] = maximum(*(e.linear.value for e in reverse_excess(k, i, P, Q, v)))
+            for name, value in found.items():
+                kept[name][i] = where(moving, value, kept[name][i])
         for i in downward(k):
             above = k.index("above", i)
             with k.when(k.index("parent", i) < 0):
@@ -115,7 +123,9 @@ def _fixed_point(k: Trace, bound: str, shunts: bool, write_all: bool) -> None:
         worst.note(bus.v_low - kept["v_dn"][i], Binding.UNDERVOLTAGE, i)
         worst.note(kept["l_up"][i] * bus.per_rating - 1, Binding.RATING, i)
         worst.note_substation(kept["P_dn"][i], kept["P_up"][i], i)
+        if reverses:
+            worst.note(kept["reverse"][i], Binding.RATING, i)
         if write_all:
-            for name, field in kept.items():
-                k.write(name, i, where(converged, field[i], math.nan))
+            for name in names:
+                k.write(name, i, where(converged, kept[name][i], math.nan))
     worst.write(converged)

@@ -41,7 +41,9 @@ class Start:
             fit(section, _LARGEST_DROP, self._drop[i])
             if model.ratings:
                 Q = k.read("base_Q", i)
-                largest = sqrt(maximum(v / bus.per_rating - Q * Q, 0.0))
+                per_reverse = k.read("per_reverse", i) if model.reverses else 0.0
+                per = maximum(bus.per_rating, per_reverse) if model.reverses else bus.per_rating
+                largest = sqrt(maximum(v / per - Q * Q, 0.0))
                 fit(i, largest - sign * k.read("extreme_P", i), self._total[i])
             if model.substation_limit:
                 with k.when(k.index("parent", i) < 0):

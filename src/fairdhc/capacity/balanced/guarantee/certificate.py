@@ -29,7 +29,9 @@ class Certificate:
     def __init__(self, steps: Steps, ratio: Floats | None = None) -> None:
         self._ratio = np.zeros((1, steps.layout.nodes)) if ratio is None else ratio
         self._steps, self._worst = steps, np.empty((len(steps), 2))
-        self._kernel = enclose(steps.layout.has_shunts, bool((steps.layout.x < 0).any()))
+        self._kernel = enclose(
+            steps.layout.has_shunts, bool((steps.layout.x < 0).any()), steps.limits.directed
+        )
         self._tangents: dict[float, tuple[Floats, State]] = {}
         self._arguments = {
             **steps.arguments(),
@@ -95,6 +97,8 @@ def _limits(steps: Steps) -> Limits:
             np.minimum(limits.per_rating, 1 / (alone.l_up * (1 + room))),
             np.minimum(limits.p_low, alone.P_dn - room * np.abs(alone.P_dn)),
             np.maximum(limits.p_high, alone.P_up + room * np.abs(alone.P_up)),
+            np.minimum(limits.per_outward, 1 / (alone.l_towards(1) * (1 + room))),
+            np.minimum(limits.per_inward, 1 / (alone.l_towards(-1) * (1 + room))),
         )
 
 

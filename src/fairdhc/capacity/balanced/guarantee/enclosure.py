@@ -8,7 +8,19 @@ from fairdhc.capacity.balanced.guarantee.subtree_bounds import Line
 from fairdhc.capacity.balanced.steps import Injections
 from fairdhc.capacity.envelope import Binding
 from fairdhc.grid.balanced.network import downward
-from fairdhc.jit import Cell, Index, Saved, Trace, Value, kernel, magnitude, maximum, minimum, where
+from fairdhc.jit import (
+    Cell,
+    Index,
+    Saved,
+    Trace,
+    Value,
+    kernel,
+    magnitude,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 
 _ITERATIONS = 120
 # Until the lines hold their own image they are widened, by a fraction that decays.
@@ -18,7 +30,7 @@ _NARROW = 1e-7
 
 
 @kernel
-def enclose(k: Trace, shunts: bool, capacitors: bool) -> None:
+def enclose(k: Trace, shunts: bool, capacitors: bool, directed: bool) -> None:
     """Writes `worst`: the largest excess over a limit in the box, or infinity without a proof.
 
     The iteration stops as soon as the limits hold, so only a positive excess is accurate.
@@ -30,6 +42,8 @@ def enclose(k: Trace, shunts: bool, capacitors: bool) -> None:
         state.sweep()
         worst, escape, change, least_v = Worst(k), k.cell(-1.0), k.cell(), k.cell(1.0)
         for i in downward(k):
+            if directed:
+                state.note_directed(i, worst)
             state.renew(i, worst, escape, change, least_v)
         # A NaN anywhere makes `change` NaN, and so fails this test.
         sound = (least_v.get() > 0) & (change.get() < math.inf)
@@ -133,23 +147,45 @@ class _Enclosure:
         self.v_dn.sweep(lambda i: rise(i, False))
         self.v_up.sweep(lambda i: rise(i, True))
 
-    def _ceilings(self, i: Index, from_high: bool, least_v: Cell) -> list[Value]:
-        """A bound on `l` that is convex on one half of the range: at its end and its middle."""
+    def _half(self, i: Index, from_high: bool) -> list[tuple[Value, Value, Value, Value]]:
+        """At one end of the range and its middle: most and least `P`, most `|Q|`, least `v`."""
         P_up = self.upper.P[i].or_lower(self.lossless.P[i], from_high)
         Q_up = self.upper.Q[i].or_lower(self.lossless.Q[i], from_high)
         found = []
         for distance in (0.0, 0.5 * self.box.width(i)):
-            P, Q = (
-                maximum(
-                    magnitude(up.above(from_high, distance)),
-                    magnitude(down.below(from_high, distance)),
-                )
-                for up, down in ((P_up, self.lower.P[i]), (Q_up, self.lower.Q[i]))
+            P_most, Q_most = (up.above(from_high, distance) for up in (P_up, Q_up))
+            P_least, Q_least, v = (
+                down[i].below(from_high, distance)
+                for down in (self.lower.P, self.lower.Q, self.v_dn.span)
             )
-            v = self.v_dn.span[i].below(from_high, distance)
+            found.append((P_most, P_least, maximum(magnitude(Q_most), magnitude(Q_least)), v))
+        return found
+
+    def _ceilings(self, i: Index, from_high: bool, least_v: Cell) -> list[Value]:
+        """A bound on `l` that is convex on one half of the range: at its end and its middle."""
+        found = []
+        for most, least, Q, v in self._half(i, from_high):
+            P = maximum(magnitude(most), magnitude(least))
             least_v.set(minimum(least_v.get(), v))
             found.append((P * P + Q * Q) / v)
         return found
+
+    def note_directed(self, i: Index, worst: Worst) -> None:
+        """Count the ratings that hold for one sign of `P`.
+
+        On each half of the range, `P` must never have that sign, or a convex bound on the current
+        that it then gives must keep the rating.
+        """
+        for from_high in (False, True):
+            points = self._half(i, from_high)
+            for name in ("per_outward", "per_inward"):
+                per, flows, currents = self.k.read(name, i), [], []
+                for most, least, Q, v in points:
+                    flows.append(most if name == "per_outward" else -least)
+                    P = maximum(flows[-1], 0.0)
+                    currents.append((P * P + Q * Q) / v)
+                excess = minimum(maximum(*flows) * sqrt(per), maximum(*currents) * per - 1)
+                worst.note(excess, Binding.RATING, i)
 
     def _floor(self, i: Index, distance: Value) -> Value:
         """The tangent plane of `l`, at its lowest for a total this far below the upper end."""
