@@ -1,6 +1,7 @@
 """Which limit holds back each single node."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fairdhc.capacity.balanced.base_case import base_case, own_load
 from fairdhc.capacity.balanced.layout import layout_of
@@ -28,8 +29,9 @@ def node_bindings(
     The envelope must have one step, at the feeder's own load. Limits are judged by the exact
     power flow with all nodes at their export limits, such as "overvoltage at 736", and
     with the demand at the low end of the `band`. Where the guarantee has shrunk the box, the nodes
-    behind the same outlet are held by the limit that made it shrink. `band` and `settings`
-    must be those that gave the envelope.
+    behind the same outlet are held by the limit that made it shrink. A rating is named only for
+    nodes whose export passes its branch. `band` and `settings` must be those that gave the
+    envelope.
     """
     if isinstance(feeder, PhaseFeeder):
         return list(envelope.node_binding)
@@ -44,13 +46,22 @@ def node_bindings(
 
     def room(state: State) -> Floats:
         """(step, kind, bus), with the kinds in the order of `Binding`."""
+        outward = (np.maximum(state.P, 0) ** 2 + state.Q**2) / state.v * limits.per_outward
+        turned = np.maximum(1 - outward, -state.P * np.sqrt(limits.per_outward))
         rooms = (
             limits.v_high - state.v,
             state.v - limits.v_low,
-            1 - state.current * limits.per_rating,
+            np.minimum(1 - state.current * limits.per_rating, turned),
             limits.p_high - state.P,
         )
         return np.stack(rooms, axis=1)
+
+    def passed(node: int) -> NDArray[np.bool_]:
+        """The buses whose branches carry the node's export."""
+        first, last = layout.paths["path_start"][node : node + 2]
+        on_path = np.zeros(layout.size, dtype=bool)
+        on_path[layout.paths["path_bus"][first:last]] = True
+        return on_path
 
     now, labels = room(solve_state(layout, p, q)), []
     for start in range(0, layout.nodes, _BLOCK):
@@ -61,13 +72,15 @@ def node_bindings(
         with np.errstate(all="ignore"):
             used = now - room(solve_state(layout, p + nudge, q + reactive))
             distance = np.where(used > 1e-13, np.maximum(now, 1e-9) / used, np.inf)
-        for values in distance:
+        for node, values in enumerate(distance, start):
+            values[Binding.RATING - 1, ~passed(node)] = np.inf
             kind, bus = divmod(int(values.argmin()), layout.size)
             labels.append(_label(feeder, Binding(kind + 1 if values.min() < np.inf else 0), bus))
     if envelope.export_cost_mw[0] > _SHRUNK * envelope.export_limit_mw[0].sum():
         kind, bus = Binding(envelope.binding[0]), envelope.binding_bus[0]
         for node in np.flatnonzero(layout.section[layout.der_bus] == layout.section[bus]):
-            labels[node] = _label(feeder, kind, bus)
+            if kind is not Binding.RATING or passed(node)[bus]:
+                labels[node] = _label(feeder, kind, bus)
     caps = np.array(settings.export_caps_mw(envelope.nodes))
     for node in np.flatnonzero(envelope.export_limit_mw[0] >= (1 - _SHRUNK) * caps):
         labels[node] = "max_export"
