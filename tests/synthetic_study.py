@@ -16,6 +16,7 @@ from fairdhc.store import write_netcdf
 AWKWARD = r"<b>$\x a_b%$"
 LABELS = {"s1": "Scenario 1", "s1f2": "Scenario 1-F2", "mine": AWKWARD}
 CONFIG = {
+    "feeder": {"source": "ieee37"},
     "scenarios": dict.fromkeys(LABELS),
     "demand_cases": {"low": 0.75, "nominal": 1.0},
     "regions": {"vermont": {}, "ohio": {}},

@@ -1,9 +1,11 @@
 import json
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import synthetic_study as synthetic
+from fairdhc.exhibits.tables import table4_impacts
 from fairdhc.exhibits.tables.render import render_table
 from fairdhc.exhibits.tables.table import latex_text
 from fairdhc.exhibits.words import number
@@ -48,6 +50,15 @@ def test_table_4_is_exact_off_the_sweeps_grid(study):
     assert shown["rows"][1] == ["Δc = 55.5%"]
     assert shown["rows"][2][1] == f"{100 * added / smallest:.1f}"
     assert "made-up proxy" in latex and latex.isascii()
+
+
+def test_table_4_suits_its_increases_to_the_feeder(study):
+    context = synthetic.context(study, "table4_impacts")
+    sweep = context.select("economics")
+    best = sweep["optimal_increase"].values[sweep["optimal_net_profit"].values.argmax()]
+    for source, expected in (("ieee37", [0.05, 0.5, 0.55]), ("a.m", [best / 2, best, 1.5 * best])):
+        table = table4_impacts.build(replace(context, config={"feeder": {"source": source}}))
+        assert table.data["capacity_increase"].unique() == pytest.approx(expected, abs=0.005)
 
 
 def test_latex_runs_no_text():

@@ -7,6 +7,7 @@ import pytest
 from fairdhc.capacity import SCENARIOS
 from fairdhc.errors import InputError
 from fairdhc.exhibits.data.allocation import trade_off
+from fairdhc.exhibits.data.examples import relaxed_note
 from fairdhc.exhibits.data.moments import chosen_step
 from fairdhc.exhibits.figures.render import drawn, render_figure
 from fairdhc.exhibits.tables import table2_scenarios
@@ -112,10 +113,27 @@ def test_figure_12_shows_the_papers_indices(study):
             np.testing.assert_allclose(axes.lines[0].get_ydata(), jain, rtol=1e-6)
 
 
+def test_figure_12_gives_its_scale_to_the_nodes_with_capacity(study):
+    with drawn("fig12_jain", context(study, "fig12_jain", scenarios=["s2"])) as (figure, _):
+        served, crosses = figure.axes[0].lines
+        assert len(crosses.get_xdata()) == (limits(study, "s2").max() < 1e-6).sum() > 0
+        assert 0.5 < figure.axes[0].get_ylim()[0] < np.nanmin(served.get_ydata())
+
+
+def test_the_example_step_is_sunny(tmp_path):
+    # The median of the day is at 16:00; PV is at half its peak or more from 09:00 to 15:00.
+    scale = np.array([[1], [2], [3], [4], [6], [7], [8], [9], [5]]) / 10
+    write_study(tmp_path, FEEDER, NODES, daytime(1), scale, scenarios={"s1": SCENARIOS["s1"]})
+    assert chosen_step(context(tmp_path, "fig10_nodal", scenarios=["s1"]), "x").time.hour == 12
+
+
 def test_unsolved_and_relaxed_steps_are_not_the_example(tmp_path):
-    scale = np.array([[0.5], [0.9], [0.7], [4], [4], [4], [99], [99], [99]])
+    scale = np.array([[4], [0.9], [0.7], [0.5], [4], [4], [99], [99], [99]])
     write_study(tmp_path, FEEDER, NODES, daytime(1), scale, scenarios={"s1": SCENARIOS["s1"]})
     assert chosen_step(context(tmp_path, "fig10_nodal", scenarios=["s1"]), "x").time.hour == 10
+    with open_cube(tmp_path / "dhc/nominal/s1.nc") as cube:
+        assert "At 3 of the 6 steps" in relaxed_note([cube], np.arange(6))
+        assert not relaxed_note([cube], np.arange(1, 4))
     with pytest.raises(InputError, match="has no solution"):
         chosen = context(tmp_path, "fig10_nodal", scenarios=["s1"], time="2020-06-01 15:00")
         chosen_step(chosen, "x")

@@ -108,6 +108,7 @@ def test_figure_4_shows_the_mean_error_and_a_tighter_cone():
         np.testing.assert_allclose(line.get_ydata(), error, atol=1e-9)
     assert (soc.get_ydata() <= nazir.get_ydata() / 20 + 1e-9).all()
     assert soc.get_ydata()[soc.get_xdata() <= 0].max() < 1e-7
+    assert figure.axes[1].lines[1].get_ydata().min() > figure.axes[1].get_ylim()[0]
 
 
 @pytest.mark.parametrize(

@@ -88,21 +88,35 @@ def having(sweep, **values):
 
 def test_verdicts_follow_the_numbers(sweep, tiny_run):
     moved = xr.load_dataset(tiny_run / "sweeps/sensitivity.nc")
-    for share, verdict in ((5.0, YES), ([6, 6, 4, 4, 4, 4], PARTLY), (5.1, NO)):
+    for share, verdict in (
+        (4.1, YES),
+        (5.9, YES),
+        ([5, 5, 2, 2, 2, 2], PARTLY),
+        (3.9, NO),
+        (6.1, NO),
+    ):
         assert claims.headline(having(sweep, curtailed_of_own_base=share), moved).verdict == verdict
     for increase, verdict in ((0.27, YES), (0.36, NO), (0.2, NO)):
         claim = claims.peak(having(sweep, optimal_increase=increase))
         assert (claim.verdict, bool(claim.comment)) == (verdict, verdict == NO)
-    for profit, verdict in ((1, YES), ([-1, 1, 1, 1, 1, 1], PARTLY), (-1, NO)):
+    for profit, verdict in ((16e3, YES), (8e3, PARTLY), (34e3, PARTLY), (-1, NO)):
         claim = claims.headline_pays(having(sweep, net_profit=profit), LABELS)
         assert claim.verdict == verdict
         assert "nets −11.5 to 35.9 thousand USD, with a loss for s1 and s2" in claim.comment
-    for profit, verdict in (([1, 2, 3, 4, 5, 6], YES), ([1, 7, 3, 4, 5, 6], NO)):
-        data = having(sweep, optimal_net_profit=profit)
+    for lead, verdict in ((5.3e3, YES), (2.5e3, PARTLY), (11e3, PARTLY), (-1, NO)):
+        profit = [1, 2, 3, 4, 5, 5 + lead]
+        data = having(sweep, optimal_net_profit=profit, net_profit=profit)
         assert claims.best_scenario(data, LABELS).verdict == verdict
     more, less = [9, 8, 7, 1, 1, 1], [9, 6, 7, 1, 1, 1]
-    for energy, share, verdict in ((more, more, YES), (more, less, PARTLY), (less, less, NO)):
+    for energy, share, gap, verdict in (
+        (more, more, 2.75, YES),
+        (more, more, 1.3, PARTLY),
+        (more, more, 5.6, PARTLY),
+        (more, less, 2.75, PARTLY),
+        (less, less, 2.75, NO),
+    ):
         data = having(sweep, curtailed_energy=energy, curtailed_of_own_base=share)
+        data = having(data, curtailed_of_smallest_base=[gap, gap, 0, 0, 0, 0])
         assert claims.unfair_curtail_more(data).verdict == verdict
     low, high = (having(sweep, optimal_net_profit=x, avoided_co2=x) for x in (1, 2))
     assert claims.ohio_gains_more(low, high).verdict == YES
@@ -112,7 +126,12 @@ def test_verdicts_follow_the_numbers(sweep, tiny_run):
 def test_the_bound_s_verdict_on_the_paper_s_own_table():
     rows = [(*key, *values) for key, values in published.TABLE1.items()]
     boxes = pd.DataFrame(rows, columns=["feeder", "bound", "import_mw", "export_mw"])
-    assert claims.tighter_bound(boxes, {"soc": 1, "nazir": 2}).verdict == YES
+    errors = {"soc": 0.009, "nazir": 0.89}
+    assert claims.tighter_bound(boxes, errors).verdict == YES
+    for change in ({"soc": 0.011}, {"nazir": 0.4}, {"nazir": 1.8}):
+        assert claims.tighter_bound(boxes, errors | change).verdict == PARTLY
+    for import_mw in (-4.5, -7.5):
+        assert claims.tighter_bound(boxes.replace(-5.56, import_mw), errors).verdict == PARTLY
     swapped = boxes.replace({"soc": "nazir", "nazir": "soc"})
     assert claims.tighter_bound(swapped, {"soc": 2, "nazir": 1}).verdict == NO
 

@@ -80,6 +80,8 @@ def folder(street, tmp_path_factory):
     )
     demand = demand.assign({f"mean_{name}": demand[name].mean("time") for name in series})
     write_netcdf(demand, folder / "inputs/demand.nc")
+    solar = xr.Dataset({"solar": ("time", np.ones(len(time)))}, {"time": time})
+    write_netcdf(solar, folder / "inputs/solar.nc")
     write_feeder(street, NODES, folder / "inputs/feeder.json")
     loads, cubes = read_demand(demand), []
     for name in NAMES:

@@ -3,7 +3,7 @@
 Arrays over (time, …) are read a block at a time. `time` is always the local clock.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fairdhc.analysis._arrays import Floats, blocks
+from fairdhc.capacity import Status
 from fairdhc.errors import InputError
 
 
@@ -29,6 +30,17 @@ def total_demand(demand_mw: xr.DataArray) -> Floats:
     """Sum (time, bus) demand over the buses."""
     parts = [demand_mw[rows].values.sum(axis=1, dtype=float) for rows in blocks(*demand_mw.shape)]
     return np.concatenate(parts)
+
+
+def relaxed_note(cubes: Iterable[xr.Dataset], steps: NDArray[np.integer]) -> str:
+    """Say at how many of the steps shown the load alone breaks a limit, if at any."""
+    flags = np.bitwise_or.reduce([cube["status"].values[steps].astype(int) for cube in cubes])
+    if not (count := np.count_nonzero(flags & int(Status.RELAXED))):
+        return ""
+    return (
+        f" At {count:,} of the {len(steps):,} steps shown, the load alone breaks a limit of the "
+        "feeder; there an export limit can fall below the static limit."
+    )
 
 
 def median_position(values: Floats, allowed: NDArray[np.bool_]) -> int:

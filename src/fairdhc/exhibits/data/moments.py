@@ -41,7 +41,8 @@ class Moment:
     @property
     def method(self) -> str:
         """Where the limits come from, for a caption."""
-        return "on three phases" if self.stored else "from plain (P1)"
+        plain = "from plain (P1), which is neither certified nor refined,"
+        return "on three phases" if self.stored else plain
 
     def export_mw(self, scenario: Scenario) -> Floats:
         """Return each node's export limit; under one watt is 0."""
@@ -51,10 +52,11 @@ class Moment:
 
 
 def chosen_step(context: Context, place: str) -> Moment:
-    """Take the setting `time`, else the solved step of median total demand.
+    """Take the setting `time`, else the solved, sunny step of median total demand.
 
-    Steps at which the load alone breaks a limit count only if there is no other. The exhibit,
-    at `place` in the config, needs the inputs `feeder`, `demand` and `cubes`.
+    A sunny step has at least half the highest PV output of the steps that count. Steps at which
+    the load alone breaks a limit count only if there is no other. The exhibit, at `place` in the
+    config, needs the inputs `feeder`, `demand`, `solar` and `cubes`.
     """
     demand, cubes = context.data["demand"], context.data["cubes"]
     time = examples.clock(demand)
@@ -68,8 +70,10 @@ def chosen_step(context: Context, place: str) -> Moment:
             raise InputError(f"config: {place}.time: the step at {when} has no solution")
     elif solved.any():
         total = examples.total_demand(demand["demand"])
-        step = examples.median_position(total, regular if regular.any() else solved)
-        why = "the step of median total demand"
+        allowed = regular if regular.any() else solved
+        sun = np.nan_to_num(context.data["solar"]["solar"].values)
+        step = examples.median_position(total, allowed & (sun >= sun[allowed].max() / 2))
+        why = "the step of median total demand among those with PV at half its peak or more"
     else:
         raise InputError(f"{place}: no step of this demand case has a solution; check the demand")
 

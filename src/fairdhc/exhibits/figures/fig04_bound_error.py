@@ -41,10 +41,15 @@ def draw(figure: Figure, context: Context) -> str:
         axes.set(title=title, xlabel=f"Injection at bus {sweep.node} (MW)", xmargin=0)
         axes.set_ylabel("Mean absolute error (pu)")
     top = int(np.ceil(np.log10(max(errors["nazir"].max(), _ROUNDING_PU)) + 0.2))
-    logarithmic.set(yscale="log", ylim=(10.0 ** (top - 8), 10.0**top))
+    floor = 10.0 ** (top - 8)
+    for line in logarithmic.lines:
+        line.set_ydata(np.maximum(line.get_ydata(), floor))
+    logarithmic.set(yscale="log", ylim=(floor / 3, 10.0**top))
     powers = range(top - 8, top + 1)
     logarithmic.set_yticks(
-        [10.0**n for n in powers], [f"$10^{{{n}}}$" for n in powers], parse_math=True
+        [10.0**n for n in powers],
+        [f"${'' if n > powers[0] else '≤'}10^{{{n}}}$" for n in powers],
+        parse_math=True,
     )
     logarithmic.minorticks_off()
     top_legend(figure, linear.lines)
@@ -54,7 +59,8 @@ def draw(figure: Figure, context: Context) -> str:
         f"({sweep.feeder.base_mva:g} MVA base), as one bus imports or exports. {choice} The error "
         f"reaches {errors['nazir'].max():.3g} pu with the bound of Nazir and Almassalkhi (2021), "
         f"and {errors['soc'].max():.2g} pu with the second-order cone (SOC), which is exact until "
-        "a flow reverses. The paper has 0.89 and under 0.01 pu, at a bus that it names only in a "
+        "a flow reverses; (b) draws smaller errors, and none, at its lowest mark. "
+        "The paper has 0.89 and under 0.01 pu, at a bus that it names only in a "
         "numbering of its own; the errors grow with the distance from the substation."
     )
     if (shortfall := -sweep.error("nazir").min()) > _ROUNDING_PU:

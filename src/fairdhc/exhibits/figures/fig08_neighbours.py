@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from fairdhc.errors import InputError
 from fairdhc.exhibits import Context, Spec
-from fairdhc.exhibits.data.examples import clock, dates, named_day, widest_swing
+from fairdhc.exhibits.data.examples import clock, dates, named_day, relaxed_note, widest_swing
 from fairdhc.exhibits.data.topology import neighbour_pairs
 from fairdhc.exhibits.figures.axes import day_lines, short
 from fairdhc.exhibits.figures.style import scenario_style, top_legend
@@ -62,6 +62,7 @@ def draw(figure: Figure, context: Context) -> str:
         ]
         axes.set_title(f"({letter}) Node {short(nodes[node], 30)}")
     panels[0].set_ylabel("Export limit (kW)")
+    panels[0].yaxis.set_major_formatter("{x:,g}")
     top = max(np.fmax.reduce(kw[:, shown], axis=None, initial=1e-3) for kw in limits.values())
     panels[0].set_ylim(-0.03 * top, 1.06 * top)
     top_legend(figure, lines)
@@ -73,8 +74,10 @@ def draw(figure: Figure, context: Context) -> str:
         for name, kw in limits.items()
     ]
     caption = (
-        f"Export limits at {listing(nodes[node] for node in shown)} on {day}, at "
+        f"Export limits at {'node' if len(shown) == 1 else 'nodes'} "
+        f"{listing(nodes[node] for node in shown)} on {day}, at "
         f"{settings['demand_case']} demand. They range from {listing(ranges)}."
+        f"{relaxed_note(cubes.values(), steps)}"
     )
     if len(shown) == 1:
         return f"{caption} The feeder has no other DER node."

@@ -20,6 +20,7 @@ SPEC = Spec(
     inputs={
         "feeder": "inputs/feeder.json",
         "demand": "inputs/demand.nc",
+        "solar": "inputs/solar.nc",
         "cubes": "dhc/{demand_case}/{scenarios}.nc",
     },
     choices={"demand_case": None, "scenarios": ["s1f1", "s1f2"]},
@@ -28,7 +29,7 @@ SPEC = Spec(
             "type": ["string", "null"],
             "pattern": r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d",
             "default": None,
-            "description": "The local time, as YYYY-MM-DD HH:MM; by default that of median demand.",
+            "description": "The local time, as YYYY-MM-DD HH:MM; by default a typical sunny step.",
         },
         "points": {
             "type": ["integer", "null"],
@@ -83,6 +84,7 @@ def draw(figure: Figure, context: Context) -> str:
         sentences.append(_sentence(style["label"], curve, scenario.epsilon))
     panels[0, 0].set_ylabel(f"Total export limit ({unit})")
     panels[1, 0].set_ylabel("Export limit of each node (kW)")
+    panels[1, 0].yaxis.set_major_formatter("{x:,g}")
     if many:
         wide_kw_scale(panels[1, 0])
         sentences.append("The nodes' scale is logarithmic above 1 kW.")

@@ -55,14 +55,19 @@ def draw(figure: Figure, context: Context) -> str:
         period, adjective = "7D", "weekly"
     panels = figure.subplot_mosaic("aa;bc" if long else "a;b")
     scenarios, handles = context.settings["scenarios"], []
+    unserved = False
     for index, (name, marker) in enumerate(zip(scenarios, itertools.cycle("osD^vP"))):
         one, style = data.sel(scenario=name), scenario_style(context, name)
         temporal, spatial = one["temporal_jain"].load().sel(node=names).values, one.spatial_jain
+        served = np.where(temporal == 0, np.nan, temporal)
+        unserved |= bool((temporal == 0).any())
         if named:
             x = np.arange(1, len(names) + 1) + 0.7 * ((index + 0.5) / len(scenarios) - 0.5)
-            panels["a"].plot(x, temporal, marker, color=style["color"], ms=3.8)
+            panels["a"].plot(x, served, marker, color=style["color"], ms=3.8)
+            _mark_unserved(panels["a"], x[temporal == 0], style["color"])
         else:
             known = np.sort(temporal[~np.isnan(temporal)])
+            known[known == 0] = np.nan
             panels["a"].plot(100 * (np.arange(len(known)) + 0.5) / len(known), known, **style)
         day_lines(panels["b"], time[steps], spatial[steps], data.attrs["step_minutes"], **style)
         if long:
@@ -70,6 +75,12 @@ def draw(figure: Figure, context: Context) -> str:
             panels["c"].plot(mean.index.to_numpy(), mean.to_numpy(), **style)
         handles.append(Line2D([], [], marker=marker if named else "", ms=3.8, **style))
     _label(panels, names, f"{time[steps[0]]:%Y-%m-%d}", adjective)
+    gaps = ""
+    if unserved and named:
+        handles.append(Line2D([], [], ls="", marker="x", color="0.3", ms=4, label="No capacity"))
+        gaps = "; a cross on the axis is a node that never has capacity"
+    elif unserved:
+        gaps = "; a line starts after the nodes that never have capacity"
     top_legend(figure, handles)
 
     means = listing(
@@ -80,10 +91,17 @@ def draw(figure: Figure, context: Context) -> str:
         "Jain's index of the ratio of export limit to demand, at "
         f"{context.settings['demand_case']} demand: 1 if all ratios are equal, 0 if there is no "
         f"capacity. (a) For each node, over {coverage(data.attrs)}"
-        f"{'' if named else ', sorted within each scenario'}. (b) Across the nodes, at each step "
-        f"of {day}.{f' (c) Its {adjective} mean.' if long else ''} The mean spatial index is "
-        f"{means}. Nodes without demand have no ratio and are left out."
+        f"{'' if named else ', sorted within each scenario'}{gaps}. (b) Across the nodes, at "
+        f"each step of {day}.{f' (c) Its {adjective} mean.' if long else ''} The mean spatial "
+        f"index is {means}. Nodes without demand have no ratio and are left out."
     )
+
+
+def _mark_unserved(axes: Axes, x: np.ndarray, colour: str) -> None:
+    """Put crosses on the lower edge, so that an index of 0 does not stretch the scale."""
+    if x.size:
+        edge = axes.get_xaxis_transform()
+        axes.plot(x, 0 * x, "x", color=colour, ms=4, transform=edge, clip_on=False, zorder=3)
 
 
 def _label(panels: dict[str, Axes], names: list[str], day: str, adjective: str) -> None:
@@ -106,7 +124,8 @@ def _label(panels: dict[str, Axes], names: list[str], day: str, adjective: str) 
     low, high = panels["b"].get_ylim()
     if high - low < 0.1:  # else rounding would fill the panel
         panels["b"].set_ylim(low - 0.05, high + 0.05)
-    panels["a"].set_ylim(-0.05, 1.05)
+    lowest = min(0.95, panels["a"].dataLim.ymin)
+    panels["a"].set_ylim(lowest - 0.12 * (1 - lowest), 1 + 0.05 * (1 - lowest))
     for axes in panels.values():
         if not any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
             note = "No DER node has both demand and a limit, so the index is undefined."

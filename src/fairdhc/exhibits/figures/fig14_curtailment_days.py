@@ -11,6 +11,7 @@ from fairdhc.analysis._arrays import ZERO_MW
 from fairdhc.errors import InputError
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.data.days import RULES
+from fairdhc.exhibits.data.examples import relaxed_note
 from fairdhc.exhibits.figures.solar_days import clock_axis, date_label, days_of
 from fairdhc.exhibits.figures.style import top_legend
 from fairdhc.exhibits.words import decimals_for, number, percent
@@ -104,6 +105,7 @@ def draw(figure: Figure, context: Context) -> str:
         f"({node_rule}), under {context.label(settings['scenario'])} at "
         f"{settings['demand_case']} demand. Output above the dynamic hosting capacity is "
         f"curtailed; the rest above the base PV is added. {' '.join(findings)}"
+        f"{relaxed_note([cube], np.r_[tuple(steps.values())])}"
     )
 
 

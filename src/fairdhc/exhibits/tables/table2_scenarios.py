@@ -14,6 +14,7 @@ SPEC = Spec(
     inputs={
         "feeder": "inputs/feeder.json",
         "demand": "inputs/demand.nc",
+        "solar": "inputs/solar.nc",
         "cubes": "dhc/{demand_case}/{scenarios}.nc",
     },
     choices={"demand_case": None, "scenarios": ["s1", "s2", "s3", "s4"]},
@@ -22,7 +23,7 @@ SPEC = Spec(
             "type": ["string", "null"],
             "pattern": r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d",
             "default": None,
-            "description": "The local time, as YYYY-MM-DD HH:MM; by default that of median demand.",
+            "description": "The local time, as YYYY-MM-DD HH:MM; by default a typical sunny step.",
         },
     },
 )

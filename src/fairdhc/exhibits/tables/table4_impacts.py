@@ -21,15 +21,16 @@ SPEC = Spec(
     choices={"demand_case": None, "scenarios": None, "region": None, "carbon_price": None},
     settings={
         "increases": {
-            "description": "The capacity increases, as fractions; they need not be in the sweep.",
-            "type": "array",
+            "description": "Any increases, as fractions; by default three that suit the feeder.",
+            "type": ["array", "null"],
             "items": {"type": "number", "minimum": 0, "maximum": 100},
             "minItems": 1,
             "maxItems": 20,
             "uniqueItems": True,
-            "default": [0.05, 0.5, 0.55],
+            "default": None,
         }
     },
+    config=("feeder",),
 )
 
 _PERCENTAGES = {
@@ -45,19 +46,24 @@ _MONEY = {
     "pv_cost": "Cost of added PV",
     "net_profit": "Net profit",
 }
+_PAPER_INCREASES = [0.05, 0.5, 0.55]
 _ENERGIES = ["base_energy", "added_energy", "curtailed_energy"]
 
 
 def build(context: Context) -> Table:
     """Evaluate each scenario's cube at exactly the chosen increases."""
     settings, study = context.settings, context.select("economics")
-    parts = [_totals(context, study.sel(scenario=name), name) for name in settings["scenarios"]]
+    increases, why = _increases(context, study)
+    parts = [
+        _totals(context, study.sel(scenario=name), name, increases)
+        for name in settings["scenarios"]
+    ]
     data = with_percentages(xr.concat(parts, "scenario"))
     money = {name: text for name, text in _MONEY.items() if name in data}
 
     factor, unit = power_unit(float(data["base_energy"].max()) / 10)  # for two digits
     rows = [[f"Base energy ({unit}h)", *map(number, factor * data["base_energy"].values)]]
-    for increase in settings["increases"]:
+    for increase in increases:
         there = data.sel(capacity_increase=increase)
         scale, unit = money_unit(max(float(abs(there[name]).max()) for name in money))
         rows.append([f"Δc = {percent(increase)}"])
@@ -69,11 +75,11 @@ def build(context: Context) -> Table:
     names = [*_ENERGIES, *_PERCENTAGES, "avoided_co2", *money]
     frame = data[names].to_dataframe(["scenario", "capacity_increase"])[names].reset_index()
     caption = (
-        f"Impacts of {listing(map(percent, settings['increases']))} more PV than the static "
+        f"Impacts of {listing(map(percent, increases))} more PV than the static "
         f"limit, over {coverage(study.attrs)}, at {settings['demand_case']} demand, "
         f"{settings['carbon_price']:g} USD per tonne of CO₂ and "
         f"{float(study['curtailment_price']):g} USD per curtailed kWh. "
-        f"{finance_words(study.attrs)}Added energy is counted "
+        f"{why}{finance_words(study.attrs)}Added energy is counted "
         "from each scenario's own base. Percentages are of the smallest base energy in the table, "
         "which makes scenarios comparable, and of the scenario's own."
     )
@@ -81,7 +87,27 @@ def build(context: Context) -> Table:
     return Table(frame.rename(columns=column_name), header, rows, caption)
 
 
-def _totals(context: Context, study: xr.Dataset, scenario: str) -> xr.Dataset:
+def _increases(context: Context, study: xr.Dataset) -> tuple[list[float], str]:
+    """Those of the config, the paper's on its feeder, else three around the best; and why."""
+    if given := context.settings["increases"]:
+        return list(given), ""
+    if context.config["feeder"]["source"].lower() == "ieee37":
+        return _PAPER_INCREASES, ""
+    scenario = str(study["optimal_net_profit"].fillna(float("-inf")).idxmax("scenario").item())
+    best = float(study["optimal_increase"].sel(scenario=scenario))
+    if 0 < best < float("inf"):
+        why = (
+            f"The increases are about half, once and 1.5 times the best common increase of "
+            f"{context.label(scenario)}, the most profitable. "
+        )
+    else:
+        best, why = float(study["capacity_increase"].max()) / 1.5, "The increases span the sweep. "
+    return sorted({round(share * best, 2 if best >= 0.1 else 4) for share in (0.5, 1, 1.5)}), why
+
+
+def _totals(
+    context: Context, study: xr.Dataset, scenario: str, increases: list[float]
+) -> xr.Dataset:
     region = context.settings["region"]
     moer = context.data["moer"][region]["moer"].values
     with context.data["cubes"][scenario] as cube:
@@ -90,7 +116,7 @@ def _totals(context: Context, study: xr.Dataset, scenario: str) -> xr.Dataset:
             solar_profile(solar_of(context.data["solar"]), cube),
             study["node_base_capacity"].values,
             step_minutes=float(study.attrs["step_minutes"]),
-            increases=context.settings["increases"],
+            increases=increases,
             regions=[Region(region, moer, float(study["curtailment_price"]))],
             carbon_prices_usd_per_t=context.settings["carbon_price"],
             pv_footprint_g_per_kwh=float(study.attrs["pv_footprint_g_per_kwh"]),

@@ -15,6 +15,11 @@ from fairdhc.report.paper.published import FAIR, SCENARIOS, TABLE4, UNFAIR
 
 Labels = Mapping[str, str]
 _ROUNDING_MW = 1e-3
+RULE = (
+    "A test fails if we find too much as well as too little. Where the paper claims a sign or an "
+    "order, the size of the effect must also match, that is, lie between half and twice the "
+    "paper's. A claim is partly reproduced if only part of its test passes."
+)
 
 
 @dataclass(frozen=True)
@@ -39,12 +44,17 @@ class Claim:
 def headline(data: xr.Dataset, sensitivity: xr.Dataset) -> Claim:
     """(a), with how far it moves with the DC/AC ratio and with demand."""
     share = data["curtailed_of_own_base"].sel(capacity_increase=0.5).values
+    alike = data["curtailed_of_smallest_base"].sel(capacity_increase=0.55).values
     moved = sensitivity["curtailed_of_own_base"]
     ratio = float(moved["dc_ac_ratio"].max())
     comment = (
+        f"The abstract's weaker wording, no more than 5%, holds in {(share <= 5).sum()} of the "
+        f"{len(share)} scenarios. "
         f"The paper's own Table IV gives {span(TABLE4[0.55]['curtailed_of_smallest_base'])}%, but "
-        "for 55% more PV and of the smallest base energy. The result depends on the inputs: over "
-        f"the demand cases, {100 * float(moved['capacity_increase']):g}% more PV curtails "
+        "for 55% more PV and of the smallest base energy; on those terms we curtail "
+        f"{span(alike)}%. The likely cause of a gap is our stand-in series, to which the result is "
+        f"sensitive: over the demand cases, "
+        f"{100 * float(moved['capacity_increase']):g}% more PV curtails "
         f"{span(moved.sel(dc_ac_ratio=1).values.ravel())}%"
     )
     if ratio > 1:
@@ -53,9 +63,9 @@ def headline(data: xr.Dataset, sensitivity: xr.Dataset) -> Claim:
     return Claim(
         "a",
         "50% more PV costs about 5% curtailment",
-        "At Δc = 50%, every scenario curtails at most 5% of its base energy.",
-        _each(share <= 5),
-        f"{span(share)}% curtailed",
+        "At Δc = 50%, every scenario curtails between 4 and 6% of its base energy.",
+        _each(abs(share - 5) <= 1),
+        f"{span(share, 2)}% curtailed",
         f"{comment} (Figure 20).",
     )
 
@@ -89,22 +99,29 @@ def peak(data: xr.Dataset) -> Claim:
 def headline_pays(data: xr.Dataset, labels: Labels) -> Claim:
     """(a) against (b): the abstract's increase lies past the paper's peak."""
     profit = data["net_profit"].sel(capacity_increase=0.5)
-    large = TABLE4[0.55]
-    theirs = np.subtract(large["carbon_revenue"], large["curtailment_cost"])
-    losing = [labels[name] for name, net in zip(SCENARIOS, theirs, strict=True) if net < 0]
+    theirs, mine = pd.Series(published.net_profit()), _net_profit(data)
+    losing = [labels[name] for name in SCENARIOS if theirs[name] < 0]
+    there = data.sel(capacity_increase=0.55)
+    revenue, cost = (
+        float(there[name].mean()) / 1e3 - np.mean(TABLE4[0.55][name])
+        for name in ("carbon_revenue", "curtailment_cost")
+    )
     kept = 100 * profit / data["optimal_net_profit"].where(data["optimal_net_profit"] > 0)
     comment = (
         f"The paper's own Table IV, at 55%, nets {span(theirs)} thousand USD, with a loss for "
-        f"{listing(losing)}."
+        f"{listing(losing)}. On average, our avoided CO₂ is worth {_more(revenue)} than the "
+        f"paper's and our curtailment costs {_more(cost)}; (b) gives the causes."
     )
     if (kept > 0).all():
         comment = f"Ours is {span(kept.values)}% of the scenario's highest profit. {comment}"
     return Claim(
         "a, b",
         "Net profit is still positive at 50%",
-        "At Δc = 50%, every scenario's net profit is above zero.",
-        _each(profit.values > 0),
-        f"{span(profit.values / 1e3)} thousand USD",
+        "At Δc = 50%, every scenario's net profit is above zero, and at 55% their mean matches "
+        "Table IV's.",
+        _sized(profit.values > 0, _matches(mine.mean(), theirs.mean())),
+        f"{span(profit.values / 1e3)} thousand USD; at 55% a mean of {number(mine.mean())}, the "
+        f"paper {number(theirs.mean())}",
         comment,
     )
 
@@ -113,15 +130,22 @@ def best_scenario(data: xr.Dataset, labels: Labels) -> Claim:
     """(c)."""
     profit = data["optimal_net_profit"].to_series() / 1e3
     rival = str(profit.drop("s1f2").idxmax())
-    holds = bool(profit["s1f2"] > profit[rival])
+    mine, theirs = (
+        net["s1f2"] - net.drop("s1f2").max()
+        for net in (_net_profit(data), pd.Series(published.net_profit()))
+    )
+    checks = _sized([profit["s1f2"] > profit[rival]], _matches(mine, theirs))
     return Claim(
         "c",
         "Scenario 1-F2 has the highest net profit",
-        "The peak profit of Scenario 1-F2 exceeds that of every other scenario.",
-        (holds,),
+        "The peak profit of Scenario 1-F2 exceeds that of every other scenario, and at Δc = 55% "
+        "its lead over the next best matches Table IV's.",
+        checks,
         f"{number(profit['s1f2'])} thousand USD, against {number(profit[rival])} for "
-        f"{labels[rival]}",
-        "" if holds else "The likely cause is our demand series, by which 1-F2 shares capacity.",
+        f"{labels[rival]}; at 55% a lead of {number(mine)}, the paper {number(theirs)}",
+        ""
+        if all(checks)
+        else "The likely cause of the gap is our demand series, by which 1-F2 shares capacity.",
     )
 
 
@@ -130,15 +154,23 @@ def unfair_curtail_more(data: xr.Dataset) -> Claim:
     there = data.sel(capacity_increase=0.5)
     unfair, fair = there.sel(scenario=list(UNFAIR)), there.sel(scenario=list(FAIR))
     energy, share = "curtailed_energy", "curtailed_of_own_base"
-    checks = _each(unfair[name].min() > fair[name].max() for name in (energy, share))
+    name = "curtailed_of_smallest_base"
+    mine, theirs = (
+        np.mean(values[: len(UNFAIR)]) - np.mean(values[len(UNFAIR) :])
+        for values in (data[name].sel(capacity_increase=0.55).values, TABLE4[0.55][name])
+    )
+    ordered = [unfair[name].min() > fair[name].max() for name in (energy, share)]
+    checks = _sized(ordered, _matches(mine, theirs))
     return Claim(
         "d",
         "Unfair scenarios curtail more",
         "At Δc = 50%, Scenarios 1 and 2 each curtail more than any other, in MWh and as a share "
-        "of their base energy.",
+        "of their base energy, and at 55% the gap between the two groups' means matches "
+        "Table IV's.",
         checks,
         f"{span(unfair[energy].values, 0)} MWh ({span(unfair[share].values)}%), against "
-        f"{span(fair[energy].values, 0)} MWh ({span(fair[share].values)}%)",
+        f"{span(fair[energy].values, 0)} MWh ({span(fair[share].values)}%); at 55% a gap of "
+        f"{number(mine)} points, the paper {number(theirs)}",
         "" if all(checks) else "The likely cause is how our demand is spread over the nodes.",
     )
 
@@ -149,18 +181,30 @@ def tighter_bound(boxes: pd.DataFrame, errors: Mapping[str, ArrayLike]) -> Claim
     gain = pd.DataFrame(sizes.loc["soc"] - sizes.loc["nazir"])
     wider = (gain.min(axis=1) > -_ROUNDING_MW) & (gain.max(axis=1) > _ROUNDING_MW)
     soc, nazir = (np.asarray(errors[bound], dtype=float) for bound in ("soc", "nazir"))
-    checks = _each([*wider, soc.mean() < nazir.mean()])
+    paper, worst = published.TABLE1, published.BOUND_ERROR_PU
+    theirs = {feeder: paper[feeder, "nazir"][0] - paper[feeder, "soc"][0] for feeder in gain.index}
+    checks = _sized(
+        [*wider, soc.mean() < nazir.mean()],
+        *(_matches(gain["import_mw"][feeder], size) for feeder, size in theirs.items()),
+        _matches(nazir.max(), worst["nazir"]),
+        soc.max() < worst["soc"],
+    )
     return Claim(
         "e",
         "The SOC bound is tighter than Nazir's",
         "On both feeders of Table I the SOC bound widens the range and narrows neither end, and "
-        "its mean error over injections of −1.2 to 2 MW is lower.",
+        "its mean error over injections of −1.2 to 2 MW is lower. The gains in import and the "
+        "largest error of Nazir's bound match the paper's, and the SOC bound's is under "
+        f"{worst['soc']:g} pu.",
         checks,
         f"import gains {span(gain['import_mw'], 2)} MW and export {span(gain['export_mw'], 2)} MW; "
-        f"mean error {soc.mean() / nazir.mean():.0%} of Nazir's",
+        f"largest error {soc.max():.3f} pu, the paper under {worst['soc']:g}",
+        f"The paper's import gains {span(theirs.values(), 2)} MW. "
         f"The error, a mean over the branches, reaches {nazir.max():.2f} pu for Nazir's bound and "
-        f"{soc.max():.3f} pu for the SOC bound; the paper reports 0.89 and under 0.01. The likely "
-        "cause is the bus: the paper injects at its node 10, in a numbering that it does not give.",
+        f"{soc.max():.3f} pu for the SOC bound; the paper reports "
+        f"{worst['nazir']:g} for Nazir's. The "
+        "likely cause of a gap is the bus: the paper injects at its node 10, "
+        "in a numbering that it does not give.",
     )
 
 
@@ -177,8 +221,28 @@ def ohio_gains_more(vermont: xr.Dataset, ohio: xr.Dataset) -> Claim:
         f"This follows from the inputs: monthly proxies of {moer_g_per_kwh(ohio):.0f} g/kWh for "
         f"Ohio and {moer_g_per_kwh(vermont):.0f} for Vermont, and curtailment at "
         f"{float(ohio['curtailment_price']):g} and {float(vermont['curtailment_price']):g} "
-        "USD/kWh. It is no test of WattTime's series.",
+        "USD/kWh. It is no test of WattTime's series. The paper's text gives no size for this "
+        "effect, so only its direction is tested.",
     )
+
+
+def _net_profit(data: xr.Dataset) -> pd.Series:
+    """In thousand USD by scenario, at the larger increase of the paper's Table IV."""
+    return data["net_profit"].sel(capacity_increase=0.55).to_series() / 1e3
+
+
+def _more(thousand_usd: float) -> str:
+    return f"{number(abs(thousand_usd))} thousand USD {'less' if thousand_usd < 0 else 'more'}"
+
+
+def _matches(mine: float, theirs: float) -> bool:
+    return bool(0.5 <= mine / theirs <= 2)
+
+
+def _sized(directions: Iterable[object], *sizes: object) -> tuple[bool, ...]:
+    """The checks of a sign or an order, and of its size, which earns nothing by itself."""
+    held = _each(directions)
+    return held + _each(any(held) and size for size in sizes)
 
 
 def _each(checks: Iterable[object]) -> tuple[bool, ...]:

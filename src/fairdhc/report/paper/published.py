@@ -38,9 +38,19 @@ TABLE4 = {
 }
 """Percent and thousand USD, by increase. The paper heads the second set 50%; its sums give 55%."""
 
+BOUND_ERROR_PU = {"nazir": 0.89, "soc": 0.01}
+"""The largest error in Figure 4: Nazir's bound reaches its value, the SOC bound stays under its."""
+
 CARBON_PRICE_USD_PER_T = 100.0
 CURTAILMENT_PRICE_USD_PER_MWH = 200.0
 PV_FOOTPRINT_G_PER_KWH = 40.0
+
+
+def net_profit() -> dict[str, float]:
+    """Each scenario's net profit in thousand USD, at Table IV's larger increase."""
+    large = TABLE4[0.55]
+    rows = zip(SCENARIOS, large["carbon_revenue"], large["curtailment_cost"], strict=True)
+    return {name: revenue - cost for name, revenue, cost in rows}
 
 
 def implied_base_energy_mwh() -> float:

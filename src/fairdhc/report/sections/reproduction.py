@@ -39,7 +39,7 @@ def comparison(study: Study) -> list[Block]:
     verdicts = [[f"({c.key}) {c.statement}", c.verdict, c.ours] for c in found]
     blocks: list[Block] = [Text(opening), Heading("Claims")]
     blocks.append(Grid("claims", ["Claim", "Verdict", "Ours"], verdicts, prose=True))
-    blocks.append(Text("A claim is partly reproduced if only part of its test below passes."))
+    blocks.append(Text(claims.RULE))
     blocks += [Text(f"Test: {_lower(c.test)} {c.comment}".strip(), "", f"({c.key})") for c in found]
     if boxes is not None:
         blocks += [Heading("Table I: the two bounds"), tables.table1(boxes)]
