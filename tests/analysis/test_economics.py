@@ -38,11 +38,12 @@ def papers_sums(limit, solar, size, region, increase, price):
         base = size * solar[t]
         new = (1 + increase) * base
         curtailed = np.maximum(0, new - limit[t])
-        added = new - curtailed - base
+        lost = np.maximum(0, base - limit[t])
+        added = (new - curtailed) - (base - lost)
         sums[:3] += hours * np.array([base, added, curtailed])
         if not np.isnan(moer):
             sums[3] += hours * added * 1000 * (moer - FOOTPRINT) * 1e-6
-            sums[4] += hours * curtailed * 1000 * region.curtailment_price_usd_per_kwh
+            sums[4] += hours * (curtailed - lost) * 1000 * region.curtailment_price_usd_per_kwh
     return sums, price * sums[3].sum() - sums[4].sum()
 
 

@@ -49,7 +49,8 @@ class Case:
         paid = np.isfinite(self.moer + self.limit[:, 0])
         solar, limit = self.solar[paid], 1e3 * self.limit[paid]
         delivered = np.minimum(1e3 * sizes * solar, limit)
-        added, curtailed = delivered - 1e3 * self.base * solar, 1e3 * sizes * solar - delivered
+        added = delivered - np.minimum(1e3 * self.base * solar, limit)
+        curtailed = 1e3 * (sizes - self.base) * solar - added
         worth = self.value + carbon_price * (self.moer[paid, None] - 40) / 1e6
         capital = self.cost * 0.01 * (36 / 40) * 1e3 * (sizes - self.base)
         return (worth * added - self.price * curtailed).sum(axis=0) - capital
@@ -82,7 +83,8 @@ def test_profit_and_both_optima_equal_a_brute_force_search(seed):
         assert 0 <= float(one.own_size_gain) == pytest.approx(best.sum() - common, abs=1e-6)
         available = np.delete(own.values * case.solar, 7, axis=0)
         delivered = np.minimum(available, np.delete(case.limit, 7, axis=0))
-        curtailed, added = (available - delivered).sum(0), delivered.sum(0) - one.node_base_energy
+        before = np.delete(np.minimum(case.base * case.solar, case.limit), 7, axis=0)
+        curtailed, added = (available - delivered).sum(0), (delivered - before).sum(0)
         np.testing.assert_allclose(one.node_own_curtailed_energy, curtailed, atol=1e-9)
         np.testing.assert_allclose(one.node_own_added_energy, added, atol=1e-9)
 

@@ -14,12 +14,22 @@ def study(tmp_path_factory):
     return synthetic.write_study(tmp_path_factory.mktemp("study"))
 
 
+def under_cap(case, scenario, increase):
+    """Added and curtailed MWh with export capped at the static limits."""
+    size, sun = synthetic.limits(case, scenario).min(axis=0).sum(), synthetic.SOLAR
+    curtailed = size * np.maximum(0, (1 + increase) * sun - 1).sum() / 2
+    return increase * size * sun.sum() / 2 - curtailed, curtailed
+
+
 def test_figure_15_shows_the_papers_sums(study):
     context = synthetic.context(study, "fig15_energy", demand_case="low")
     with drawn("fig15_energy", context) as (figure, text):
         for panel, axes in enumerate(figure.axes, start=1):
-            assert [line.get_label() for line in axes.lines] == list(synthetic.LABELS.values())
-            for name, line in zip(synthetic.LABELS, axes.lines, strict=True):
+            *lines, cap = axes.lines
+            assert [line.get_label() for line in lines] == list(synthetic.LABELS.values())
+            capped = [under_cap("low", "s1", x / 100)[panel - 1] for x in cap.get_xdata()]
+            np.testing.assert_allclose(cap.get_ydata(), capped, atol=1e-9)
+            for name, line in zip(synthetic.LABELS, lines, strict=True):
                 sums = [synthetic.direct("low", name, x / 100)[panel] for x in line.get_xdata()]
                 np.testing.assert_allclose(line.get_ydata(), sums, atol=1e-9)
     assert "proxy" not in text["caption"]
@@ -34,15 +44,30 @@ def test_figure_17_shows_profit_its_peak_and_the_proxy(study):
 
     with drawn("fig17_profit", context) as (figure, text):
         axes = figure.axes[2]
-        curve, _, star = axes.lines
+        curve, _, star, cap, _ = axes.lines
         scale = {"Net profit (USD)": 1, "Net profit (thousand USD)": 1000}[axes.get_ylabel()]
         expected = [profit(x) for x in curve.get_xdata()]
         np.testing.assert_allclose(scale * curve.get_ydata(), expected, atol=1e-8)
+        capped = [under_cap("nominal", "s1f2", x / 100) for x in cap.get_xdata()]
+        np.testing.assert_allclose(scale * cap.get_ydata(), np.dot(capped, [60, -150]), atol=1e-8)
         ((peak, height),) = star.get_xydata()
         assert scale * height == pytest.approx(profit(peak))
         assert profit(peak) > max(profit(peak - 0.01), profit(peak + 0.01))
         assert "Eastern Ohio: made-up proxy" in figure.get_supxlabel()
     assert "made-up proxy" in text["caption"]
+
+
+@pytest.mark.parametrize(
+    "name", ["fig15_energy", "fig16_demand", "fig17_profit", "fig18_carbon_price", "fig19_regions"]
+)
+def test_sweeps_stored_without_the_fixed_cap_still_draw(study, name):
+    context = synthetic.context(study, name)
+    key = "energy" if "energy" in context.data else "economics"
+    new = [v for v in context.data[key] if v.startswith(("fixed_cap_", "base_curtailed"))]
+    context.data[key] = context.data[key].drop_vars(new)
+    with drawn(name, context) as (figure, text):
+        assert not any("cap" in entry.get_text() for entry in figure.legends[0].texts)
+    assert "pale" not in text["caption"]
 
 
 def test_files_are_written_with_a_label_that_is_broken_mathtext(study, tmp_path):

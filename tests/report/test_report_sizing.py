@@ -42,12 +42,22 @@ def test_the_answer_and_the_node_table_use_each_nodes_size(tmp_path, monkeypatch
     page = report_pages.make_report(tmp_path, nodes=["a", "b"])
     assert "from the static 2.00 MW to 2.50 MW in all, gives a net profit of 37.5 USD" in page.text
     assert page.tables["comparison"]["Gain over one increase (USD)"] == ["37.5"]
+    assert "no oversizing pays, so dynamic limits add all 37.5 USD" in page.text
     assert "100 USD a year per added kW of PV, charged for 0.2% of a year" in page.text
     assert "Choose sizes from a whole year" in page.text
     assert "leaves out the" not in page.text
     sizes = pd.read_csv(tmp_path / "node_sizes.csv")
     assert sizes["recommended_size_kw"].tolist() == [1500, 1000]
     assert sizes["size_at_common_increase_kw"].tolist() == [1000, 1000]
+
+
+def test_the_answer_says_what_dynamic_limits_add_to_a_fixed_cap(tmp_path):
+    """A MWh earns 50 USD and costs 10 if curtailed. Doubling 1 MW adds 0.75 MWh under the cap and
+    curtails 2, which is its best. Under dynamic limits it adds 1.95 and curtails 0.8."""
+    page = report_pages.make_report(tmp_path, nodes=["a"], price=0.01)
+    assert "earns 17.5 USD, or 19.6% of that profit: dynamic limits add 72.0 USD" in page.text
+    assert page.tables["fixed-cap"]["Best PV capacity (MW)"] == ["2.00"]
+    assert page.tables["fixed-cap"]["More net profit (USD)"] == ["72.0"]
 
 
 def test_table_4_adds_up_and_gives_each_increase_its_unit(study):

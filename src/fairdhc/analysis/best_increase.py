@@ -110,20 +110,26 @@ class Ledger:
         self.coords = {"region": names, "carbon_price": self.usd_per_t}
 
     def at(self, increases: Floats) -> xr.Dataset:
-        """Evaluate every node at the given increases."""
-        curtailed = self.fleet.curtailed(self.weights, increases)
-        added = increases[:, None] * self.base[:, None] - curtailed
+        """Evaluate every node at the given increases.
+
+        What the base PV would lose by itself counts as curtailed, but not against the added PV.
+        """
+        sums = self.fleet.curtailed(self.weights, np.append(0.0, increases))
+        lost, curtailed = sums[:, :1], sums[:, 1:]
+        caused = curtailed - lost
+        added = increases[:, None] * self.base[:, None] - caused
         dims = ("region", "capacity_increase", "node")
         result = xr.Dataset(
             {
                 "base_capacity": ("node", self.fleet.size),
                 "base_energy": ("node", self.base[0]),
-                "added_energy": (dims[1:], added[0]),
+                "base_curtailed_energy": ("node", lost[0, 0].clip(0)),
+                "added_energy": (dims[1:], added[0].clip(0)),
                 "curtailed_energy": (dims[1:], curtailed[0].clip(0)),
                 "avoided_co2": (dims, added[self.carbon]),
                 "curtailment_cost": (
                     dims,
-                    self.usd_per_mwh[:, None, None] * curtailed[self.priced].clip(0),
+                    self.usd_per_mwh[:, None, None] * caused[self.priced].clip(0),
                 ),
             },
             coords={"capacity_increase": increases, **self.coords},
@@ -163,7 +169,9 @@ class Ledger:
         """
         base = self.base.sum(axis=1)
         at_zero = self.fleet.curtailed(self.weights, np.zeros(1)).sum(axis=2)
-        best = self._without_pv_cost(-at_zero, at_zero)
+        # The search's sums include the base PV's own curtailment, which `start` takes out again.
+        start = self._without_pv_cost(-at_zero, at_zero)
+        best = start.copy()
         optimum = np.zeros_like(best)
         allowed = shares * base[0]
         reach = np.full(shares.size, np.nan)
@@ -187,12 +195,14 @@ class Ledger:
 
         room = self.fleet.headroom(self.weights).sum(axis=1, keepdims=True)
         bound = self._without_pv_cost(room, np.zeros_like(room))
-        endless = self.free[:, None] & (optimum > 0) & (bound >= best * (1 - 1e-9))
+        endless = (
+            self.free[:, None] & (optimum > 0) & (bound - start >= (best - start) * (1 - 1e-9))
+        )
         dims = ("region", "carbon_price")
         return xr.Dataset(
             {
                 "optimal_increase": (dims, np.where(endless, np.inf, optimum)),
-                "optimal_net_profit": (dims, np.where(endless, bound, best) + 0.0),
+                "optimal_net_profit": (dims, np.where(endless, bound, best) - start + 0.0),
                 "increase_at_share": (
                     "curtailment_share",
                     np.where(reach > -1e-9, reach.clip(0), np.nan),

@@ -21,6 +21,8 @@ def pv_power(
 ) -> xr.Dataset:
     """Return the PV power in MW per (time, node): base, available, delivered, curtailed, added.
 
+    Added power is what is delivered beyond what the base PV alone would deliver.
+
     Args:
         export_limit_mw: (time, node) dynamic hosting capacity.
         solar: (time,) or (time, node) PV output per unit of its peak.
@@ -36,7 +38,7 @@ def pv_power(
         "available": available,
         "delivered": delivered,
         "curtailed": available - delivered,
-        "added": delivered - base,
+        "added": delivered - np.minimum(base, fleet.limit[:]),
     }
     return xr.Dataset({k: (("time", "node"), v, {"units": "MW"}) for k, v in power.items()})
 
@@ -86,7 +88,7 @@ class Fleet:
         return total * self.size
 
     def headroom(self, weights: Floats) -> Floats:
-        """Return the weighted sums of added power as the increase grows without bound."""
+        """Return the weighted sums of limit less base power, over the steps with sun."""
         total = np.zeros((len(weights), self.size.size))
         for rows, base, limit in self._blocks():
             total += weights[:, rows] @ np.where(base > 0, limit - base, 0.0)

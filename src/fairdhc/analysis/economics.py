@@ -95,7 +95,8 @@ def sweep(
     base = ledger.base.sum(axis=1)
     covered = base[ledger.priced] / base[0] if base[0] > 0 else np.full(len(regions), np.nan)
     result["moer_coverage"] = "region", covered
-    result["added_energy_limit"] = fleet.headroom(ledger.weights[:1]).sum()
+    room = fleet.headroom(ledger.weights[:1]).sum()
+    result["added_energy_limit"] = room + result["base_curtailed_energy"]
     if size_each_node:
         result = result.assign(own_sizes(ledger).data_vars)
         result["own_net_profit"] = result["node_own_net_profit"].sum("node")

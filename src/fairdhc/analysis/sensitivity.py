@@ -47,13 +47,13 @@ def sensitivity_study(
     def run(case: str, cube: xr.Dataset) -> xr.Dataset:
         room, profile, size = base_pv(cube, solar)
         fleets = (Fleet(room, clipped(profile, ratio), size) for ratio in ratios)
-        base, curtailed, reach = np.array(
+        base, curtailed, lost, reach = np.array(
             [_trade(fleet, increase, curtailment_share) for fleet in fleets]
         ).T
-        percent = 100 * curtailed / np.where(base > 0, base, np.nan)
+        percent, lost = 100 * np.array([curtailed, lost]) / np.where(base > 0, base, np.nan)
         values = {
             "base_energy": base * float(cube.attrs["step_minutes"]) / 60,
-            "added_of_own_base": 100 * increase - percent,
+            "added_of_own_base": 100 * increase - (percent - lost),
             "curtailed_of_own_base": percent,
             "increase_at_share": reach,
         }
@@ -75,13 +75,14 @@ def sensitivity_study(
     )
 
 
-def _trade(fleet: Fleet, increase: float, share: float) -> tuple[float, float, float]:
-    """Return the sums of base and of curtailed power (MW), and the increase at `share`."""
+def _trade(fleet: Fleet, increase: float, share: float) -> tuple[float, float, float, float]:
+    """Return summed MW (base, curtailed at `increase` and at none) and the increase at `share`."""
     weights = np.ones((1, fleet.limit.shape[0]))
     bins = Bins(fleet.terms(), weights)
     base = float(bins.power.sum())
     if base == 0:
-        return 0.0, 0.0, np.nan
+        return 0.0, 0.0, 0.0, np.nan
+    lost = float(fleet.curtailed(weights, np.zeros(1)).sum()) if bins.edges.knots[0] < 0 else 0.0
     allowed, noise, reach = np.array([share * base]), 1e-12 * base, np.array([np.nan])
     # The last knot below `increase` lies in the last bin that starts below it, or the one before.
     last = np.searchsorted(bins.edges.knots, increase, side="right") - 1
@@ -92,4 +93,4 @@ def _trade(fleet: Fleet, increase: float, share: float) -> tuple[float, float, f
         if (index := np.searchsorted(corners.knots, increase, side="right") - 1) >= 0:
             onward = (increase - corners.knots[index]) * corners.slope[0, index]
             curtailed = max(0.0, float(corners.curtailed[0, index] + onward))
-    return base, curtailed, max(float(reach[0]), 0.0) if reach[0] > -1e-9 else np.nan
+    return base, curtailed, lost, max(float(reach[0]), 0.0) if reach[0] > -1e-9 else np.nan

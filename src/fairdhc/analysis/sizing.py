@@ -74,15 +74,17 @@ def _best(ledger: Ledger, node: int, limit: Floats) -> Floats:
     capped, at_limit, uncapped = capped[:, first:], at_limit[:, first:], uncapped[:, first:]
     added = (sizes - base) * uncapped + at_limit - base * capped
     curtailed = sizes * capped - at_limit
+    # What the base PV would lose by itself does not count against the added PV.
+    added, caused = added - added[:, :1], curtailed - curtailed[:, :1]
     # A limit under one watt is a solver's zero, and no reason to build.
     real = np.append(True, limit[steps[first:]] >= ZERO_MW)
 
     found = np.empty((4, len(ledger.usd_per_mwh), len(ledger.usd_per_t)))
     for region, free in enumerate(ledger.free):
-        profit = ledger.profit(region, sizes - base, added, curtailed)
+        profit = ledger.profit(region, sizes - base, added, caused)
         top = profit.max(axis=1, where=real, initial=-np.inf)
         best = ((profit >= (top - 1e-13 * abs(top))[:, None]) & real).argmax(axis=1)
         endless = free & (best > 0) & (profit[:, -1] >= top - 1e-9 * abs(top))
-        there = sizes[best], added[0, best], curtailed[0, best].clip(0)
+        there = sizes[best], added[0, best].clip(0), curtailed[0, best].clip(0)
         found[:3, region], found[3, region] = np.where(endless, np.nan, there), top + 0.0
     return found

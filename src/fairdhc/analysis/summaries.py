@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from fairdhc.analysis._arrays import Floats, Rows, Table, pieces, totals
 from fairdhc.analysis.economics import Finance, Region, evaluate, sweep
 from fairdhc.analysis.fairness import spatial_fairness, temporal_fairness
+from fairdhc.analysis.fixed_cap import capped, fixed_cap_totals
 from fairdhc.analysis.static import sizing_steps, static_limit, static_limit_warnings
 from fairdhc.analysis.variables import described
 from fairdhc.capacity import Binding, Status
@@ -23,7 +24,8 @@ Cubes = Iterable[tuple[str, xr.Dataset]]
 
 _HELD_VALUES = 1 << 21
 _MOST_OF_A_YEAR = 0.9
-_ENERGIES = ["base_capacity", "base_energy", "added_energy", "curtailed_energy"]
+_BASE = ["base_capacity", "base_energy", "base_curtailed_energy"]
+_ENERGIES = [*_BASE, "added_energy", "curtailed_energy"]
 _KINDS = [kind for kind in Binding if kind != Binding.NONE]
 
 
@@ -79,15 +81,23 @@ def sweep_study(
     `solar` has the cubes' `time`, and may have their `node`. The attribute `warnings` is a JSON
     list that names the regions whose money covers only part of the energy. The fields of `finance`
     become attributes too. Without `regions`, the result holds only the energies at each increase.
+    Variables that start with `fixed_cap_` hold the same with export capped at the static limit.
     """
     options |= {"pv_footprint_g_per_kwh": pv_footprint_g_per_kwh, "finance": finance}
+    chosen: dict[str, Any] = {"increases": np.unique(increases)}
+    if regions:
+        chosen = {"increases": increases, "regions": regions, **options}
 
     def run(case: str, cube: xr.Dataset) -> xr.Dataset:
-        pv, minutes = base_pv(cube, solar), float(cube.attrs["step_minutes"])
+        export = _load(cube["export_limit"])
+        limit, sun, size = base_pv(cube, solar, export)
+        given = {"step_minutes": float(cube.attrs["step_minutes"]), **chosen}
         if regions:
-            return sweep(*pv, step_minutes=minutes, increases=increases, regions=regions, **options)
-        nodes = evaluate(*pv, step_minutes=minutes, increases=np.unique(increases))
-        return nodes[_ENERGIES].sum("node")
+            dynamic = sweep(limit, sun, size, **given)
+        else:
+            dynamic = evaluate(limit, sun, size, **given)[_ENERGIES].sum("node")
+        fixed = fixed_cap_totals(pv_limit(cube, capped(export, size)), sun, size, **given)
+        return dynamic.assign(fixed.data_vars)
 
     study = with_percentages(stack_cubes(cubes, run))
     if not regions:
@@ -129,9 +139,11 @@ def with_percentages(totals: xr.Dataset) -> xr.Dataset:
     )
 
 
-def base_pv(cube: xr.Dataset, solar: xr.DataArray) -> tuple[Table, Floats, Floats]:
+def base_pv(
+    cube: xr.Dataset, solar: xr.DataArray, limit: Table | None = None
+) -> tuple[Table, Floats, Floats]:
     """The `pv_limit`, `solar_profile` and static limit of one scenario's cube, while it is open."""
-    limit = _load(cube["export_limit"])
+    limit = _load(cube["export_limit"]) if limit is None else limit
     size = static_limit(limit, cube["status"].values)
     return pv_limit(cube, limit), solar_profile(solar, cube), size
 

@@ -3,6 +3,7 @@
 import pandas as pd
 import xarray as xr
 
+from fairdhc.analysis.fixed_cap import PREFIX
 from fairdhc.analysis.variables import column_name
 
 _CASE = ["demand_case", "scenario"]
@@ -26,12 +27,17 @@ def economics_frames(economics: xr.Dataset) -> dict[str, pd.DataFrame]:
         [f"{n}_at_{p}" for n in ("capacity", *energies)] for p in ("optimum", "share")
     )
     base = ["base_capacity", "base_energy"]
+    best = ["optimal_increase", "optimal_net_profit", *optimum, *own]
+
+    def fixed(*names: str) -> list[str]:
+        return [PREFIX + name for name in names if PREFIX + name in data]
+
+    lost = [name for name in ("base_curtailed_energy",) if name in data]
+    energy = base + energies + percentages + lost + fixed(*energies)
     return {
-        "energy": _frame(data, [*_CASE, "capacity_increase"], base + energies + percentages),
-        "profit": _frame(data, [*_MARKET, "capacity_increase"], money),
-        "optimum": _frame(
-            data, _MARKET, ["optimal_increase", "optimal_net_profit", *optimum, *own]
-        ),
+        "energy": _frame(data, [*_CASE, "capacity_increase"], energy),
+        "profit": _frame(data, [*_MARKET, "capacity_increase"], money + fixed(*money)),
+        "optimum": _frame(data, _MARKET, best + fixed(*best, "own_capacity")),
         "shares": _frame(data, [*_CASE, "curtailment_share"], ["increase_at_share", *share]),
         "nodes": _frame(
             data, [*_MARKET, "node"], [f"node_{name}" for name in base + optimum] + nodal

@@ -11,7 +11,8 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "curtailment_price": ("USD kWh-1", "cost of curtailed energy"),
     "base_capacity": ("MW", "base PV capacity"),
     "base_energy": ("MWh", "energy of the base PV"),
-    "added_energy": ("MWh", "delivered energy beyond the base energy"),
+    "base_curtailed_energy": ("MWh", "energy that the base PV alone would have curtailed"),
+    "added_energy": ("MWh", "delivered energy beyond what the base PV alone delivers"),
     "added_energy_limit": ("MWh", "added energy as the increase grows without bound"),
     "curtailed_energy": ("MWh", "curtailed energy"),
     "added_of_own_base": ("%", "added energy over the scenario's base energy"),
@@ -20,7 +21,7 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "curtailed_of_smallest_base": ("%", "curtailed energy over the smallest base energy"),
     "avoided_co2": ("t", "avoided CO2 emissions"),
     "carbon_revenue": ("USD", "value of the avoided CO2"),
-    "curtailment_cost": ("USD", "cost of the curtailed energy"),
+    "curtailment_cost": ("USD", "cost of the curtailment that the added PV causes"),
     "energy_revenue": ("USD", "value of the added energy"),
     "pv_cost": ("USD", "cost of the added PV over the period"),
     "net_profit": ("USD", "revenue less cost of the added PV"),
@@ -75,6 +76,16 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "sampled_steps": ("1", "number of sampled steps that were solved both ways"),
     "refine_export_gain": ("%", "gain in total export from refining, on the sampled steps"),
     "refine_import_gain": ("%", "gain in total import from refining, on the sampled steps"),
+}
+
+VARIABLES |= {
+    f"fixed_cap_{name.removeprefix('node_')}": (units, f"{meaning}, under a fixed cap")
+    for name, (units, meaning) in VARIABLES.items()
+    if name.endswith(("_energy", "_co2", "_revenue", "_cost", "_profit", "_at_optimum"))
+    and not name.startswith("node_own_")
+} | {
+    "fixed_cap_optimal_increase": ("1", "most profitable capacity increase under a fixed cap"),
+    "fixed_cap_own_capacity": ("MW", "the nodes' own best sizes under a fixed cap, summed"),
 }
 
 _SUFFIXES = {

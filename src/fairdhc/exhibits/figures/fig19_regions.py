@@ -2,7 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from fairdhc.analysis.fixed_cap import under_fixed_cap
 from fairdhc.exhibits import Context, Spec
+from fairdhc.exhibits.figures.fixed_cap import fixed_cap_curve, fixed_cap_key, fixed_cap_words
 from fairdhc.exhibits.figures.profit import (
     keep_peaks_readable,
     mark_peak,
@@ -30,7 +32,7 @@ def draw(figure: Figure, context: Context) -> str:
     most = float(abs(data["avoided_co2"]).max())
     tonnes, mass = (1e3, "thousand t") if most >= 5e3 else (1e-3, "kg") if most < 0.5 else (1, "t")
     profit, carbon = figure.subplots(1, 2)
-    lines, peaks, starred = [], [], False
+    lines, peaks, starred, fixed = [], [], False, under_fixed_cap(data)
     for region, style in zip(regions, ordered_styles(len(regions)), strict=True):
         one, name = data.sel(region=region), context.region_label(region)
         label = f"{name} (curtailment at {float(one['curtailment_price']):g} USD/kWh)"
@@ -38,17 +40,22 @@ def draw(figure: Figure, context: Context) -> str:
         increase_curve(carbon, one["avoided_co2"] / tonnes, label=label, **style)
         starred |= mark_peak(profit, one, scale, line)
         lines.append(line)
+        if fixed is not None:
+            fixed_cap_curve(profit, fixed["net_profit"].sel(region=region) / scale, line)
+            fixed_cap_curve(carbon, fixed["avoided_co2"].sel(region=region) / tonnes, line)
         peaks.append(f"{name}: {peak_words(one, data)}")
     zero_line(profit)
     profit.set(title="(a) Net profit", ylabel=f"Net profit ({unit})")
     carbon.set(title="(b) Avoided emissions", ylabel=f"Avoided CO₂ ({mass})")
-    cut = keep_peaks_readable(profit, data["net_profit"] / scale)
-    top_legend(figure, lines + [peak_key()] * starred)
+    cut = keep_peaks_readable(profit, scale, data, fixed)
+    top_legend(figure, lines + [fixed_cap_key()] * (fixed is not None) + [peak_key()] * starred)
     return (
         f"(a) Net profit at {settings['carbon_price']:g} USD per tonne of CO₂, and (b) avoided "
         f"CO₂, under {context.label(settings['scenario'])} at {settings['demand_case']} demand, "
         f"over {coverage(data.attrs)}. Feeder, demand and sun are the same in each region; only "
         f"the emissions rate and the price of curtailment differ. {finance_words(data.attrs)}"
         "The maxima are, for "
-        f"{'; '.join(peaks)}." + (" Deeper losses run off the bottom of (a)." if cut else "")
+        f"{'; '.join(peaks)}."
+        + fixed_cap_words() * (fixed is not None)
+        + (" Deeper losses run off the bottom of (a)." if cut else "")
     )

@@ -29,10 +29,11 @@ def zero_line(axes: Axes) -> None:
     axes.axhline(0, color="0.25", linewidth=0.7, zorder=1)
 
 
-def keep_peaks_readable(axes: Axes, profit: xr.DataArray) -> bool:
-    """Cut off losses that would flatten the peaks; say whether any were."""
-    peak = float(profit.max())
-    if peak <= 0 or float(profit.min()) > -peak or profit.sizes["capacity_increase"] < 10:
+def keep_peaks_readable(axes: Axes, scale: float, *sweeps: xr.Dataset | None) -> bool:
+    """Cut off losses that would flatten the peaks of the drawn sweeps; say whether any were."""
+    profits = [data["net_profit"] / scale for data in sweeps if data is not None]
+    peak, loss = max(float(p.max()) for p in profits), min(float(p.min()) for p in profits)
+    if peak <= 0 or loss > -peak or profits[0].sizes["capacity_increase"] < 10:
         return False
     axes.set_ylim(-0.6 * peak, 1.15 * max(peak, *(_star_height(line) for line in axes.lines)))
     return True

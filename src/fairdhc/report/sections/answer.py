@@ -19,8 +19,9 @@ from fairdhc.exhibits.words import (
 )
 from fairdhc.report.blocks import Block, Grid, Heading, Items, Section, Text
 from fairdhc.report.results import Study
-from fairdhc.report.sections.guarantee import held_controls, unproven
-from fairdhc.report.sections.inputs import warnings_of
+from fairdhc.report.sections.fixed_cap import fixed_cap_table, fixed_cap_verdict
+from fairdhc.report.sections.guarantee import held_controls, unproven, unrefined
+from fairdhc.report.sections.inputs import unrated, warnings_of
 
 _PLACES_SHOWN = 3
 _LIMITS = {
@@ -58,6 +59,9 @@ def answer(study: Study) -> Section:
         options.append("The nodes have solar profiles of their own.")
     if options:
         blocks.insert(2, Text(" ".join(options), "note", opening="Options."))
+    blocks[1:1] = fixed_cap_verdict(study)
+    if table := fixed_cap_table(study):
+        blocks += [Heading("Against a fixed export cap"), *table]
     if study.plan.scenarios:
         blocks += [Heading("How each scenario shares the capacity"), _scenarios(study)]
     blocks += [Heading("Which limit binds where"), _binding(study)]
@@ -65,6 +69,7 @@ def answer(study: Study) -> Section:
         blocks[1:1] = _unevenness(study)
     if study.plan.stand_ins:
         blocks.insert(1, Text(" ".join(study.plan.stand_ins), "warning", opening="Not your data."))
+    blocks[1:1] = [*unrated(study), *unrefined(study)]
     return Section("answer", "Answer", unproven(study) + held_controls(study) + blocks)
 
 

@@ -65,6 +65,14 @@ def nodes(study: Study) -> Section:
     )
     if frame["recommended_size_kw"].isna().any():
         text += " Where net profit has no peak, no size is recommended."
+    if (
+        "base_curtailed_energy" in study.economics
+        and study.economics["base_curtailed_energy"].any()
+    ):
+        text += (
+            " Curtailment includes what PV of the static size would lose too, at the steps where "
+            "a node has less room than that. Net profit does not charge that part to the added PV."
+        )
     blocks: list[Block] = [
         Text(text),
         Download(study.folder / NODE_TABLE, f"Download all scenarios ({NODE_TABLE})"),
