@@ -31,7 +31,8 @@ def test_four_bus_reference_values(envelope, engine):
     assert rows["3"][:2] == pytest.approx((-3.613, 3.300), abs=0.002)
     assert rows["4"][:2] == pytest.approx((-1.938, 5.033), abs=0.002)
     assert rows["3"][2].startswith("overvoltage")
-    assert envelope.err == ""
+    (warning,) = envelope.err.splitlines()
+    assert "--refine would raise total export" in warning
 
 
 @pytest.mark.parametrize(
