@@ -17,16 +17,23 @@ def box_points(low, high, seed=0):
 
 
 def limit_excess(feeder, flows, without_ders):
-    """The most by which the flows break a limit, relaxed to the worst of those without DERs."""
+    """The most by which the flows break a limit, relaxed to the worst of those without DERs.
+
+    A current is excused by those in which active power flows the same way, and by reactive ones.
+    """
     (voltage, current, sent), (base_voltage, base_current, base_sent) = flows, without_ders
     if np.isnan(voltage).any():
         return np.inf
     fed = feeder.parent >= 0
+    active = base_sent / feeder.base_mva / base_voltage
+    reactive = np.sqrt(np.maximum(base_current**2 - active**2, 0))
+    up, down = (np.where(way * active > 0, base_current, reactive).max(axis=0) for way in (1, -1))
+    excused = np.where(sent > 0, up, down)
     sent, base_sent = sent[:, ~fed], base_sent[:, ~fed]
     return max(
         (voltage - np.maximum(feeder.vmax_pu, base_voltage.max(axis=0)))[:, fed].max(),
         (np.minimum(feeder.vmin_pu, base_voltage.min(axis=0)) - voltage)[:, fed].max(),
-        (current / np.maximum(feeder.rating_pu, base_current.max(axis=0)) - 1).max(),
+        (current / np.maximum(feeder.rating_pu, excused) - 1).max(),
         (sent - np.maximum(feeder.substation_export_limit_mw, base_sent.max(axis=0))).max(),
         (np.minimum(-feeder.substation_import_limit_mw, base_sent.min(axis=0)) - sent).max(),
     )

@@ -52,6 +52,20 @@ def random_case(seed, *, most_buses=12, most_nodes=6, extras=False, series_capac
     return feeder, tuple(map(str, chosen))
 
 
+def overloaded(feeder, seed):
+    """The feeder with one or two ratings, and at times a substation limit, that its load breaks."""
+    rng, flow = np.random.default_rng([seed, 1]), power_flow(feeder)
+    amperes = flow.current_pu[0] * feeder.base_mva * 1000 / (math.sqrt(3) * 11)
+    loaded = np.flatnonzero((amperes > 0.1) & (feeder.parent >= 0))
+    chosen = rng.permutation(loaded)[: rng.integers(1, 3)]
+    ratings = {feeder.buses[i]: amperes[i] / rng.uniform(1.02, 2.2) for i in chosen}
+    feeder = feeder.with_limits(ratings_a=ratings)
+    if rng.random() < 0.2:
+        mw = abs(feeder.load_mw.sum()) * rng.uniform(0.5, 0.95)
+        feeder = feeder.with_limits(substation_export_limit_mw=mw, substation_import_limit_mw=mw)
+    return feeder
+
+
 def objective(feeder, nodes, scenario, size):
     """In MW: the weighted mean, or for a log objective the weighted geometric mean."""
     demand = feeder.load_mw[np.newaxis, [feeder.index(node) for node in nodes]]

@@ -14,7 +14,7 @@ from fairdhc.capacity.balanced.layout import layout_of
 from fairdhc.capacity.balanced.steps import steps_of
 from fairdhc.grid import Branch, Bus, build_feeder, builtin_feeder
 from phasor_flow import phasor_flow
-from random_feeders import random_case
+from random_feeders import overloaded, random_case
 
 FEEDERS = int(os.environ.get("FAIRDHC_RANDOM_FEEDERS", "60"))
 PLAIN = Settings(guarantee=False)
@@ -31,6 +31,8 @@ def case(seed):
     feeder, nodes = random_case(
         seed, most_nodes=5, extras=seed % 5 == 0, series_capacitor=seed % 29 == 0
     )
+    if seed // 6 % 3 == 1:
+        feeder = overloaded(feeder, seed)
     return feeder, nodes, list(SCENARIOS.values())[seed % 6]
 
 
@@ -52,6 +54,16 @@ def test_the_same_search_does_find_violations_without_the_guarantee():
         assert not envelope.certified[0]
         excess.append(envelope_excess(feeder, envelope))
     assert sum(value > 1e-3 for value in excess) >= 3
+
+
+def test_the_same_search_does_find_ratings_that_are_relaxed_both_ways():
+    excess = []
+    for seed in (6 + 18 * group + i for group in range(3) for i in range(6)):
+        feeder, nodes, scenario = case(seed)
+        current = phasor_flow(feeder, feeder.load_mw, feeder.load_mvar)[1][0]
+        both_ways = replace(feeder, rating_pu=np.maximum(feeder.rating_pu, current * (1 + 1e-6)))
+        excess.append(envelope_excess(feeder, hosting_capacity(both_ways, nodes, scenario)))
+    assert sum(value > 0.02 for value in excess) >= 3
 
 
 @pytest.mark.parametrize("seed", range(FEEDERS // 2))

@@ -52,6 +52,25 @@ def solved(feeder, nodes, **settings):
     return box, check(feeder, nodes, box.export_limit_mw, box.import_limit_mw, relaxed=relaxed)
 
 
+@pytest.mark.parametrize("existing", ["strict", "tolerate"])
+@pytest.mark.parametrize("way", [1, -1], ids=["load", "generation"])
+def test_an_overload_one_way_excuses_none_the_other_way(way, existing):
+    """0.3 MW on a rating of 0.2: about 0.5 MW the other way fill it, and 0.58 MW stay under 0.3."""
+    feeder = replace(chain((0.01, 0.02), load=0.3 * way), rating_pu=np.array([np.inf, 0.2]))
+
+    def worst(size):
+        settings = Settings(existing=existing)
+        checker = Checker(feeder, ["1"], demand_case="low", scenario="s1", settings=settings)
+        box = ([size], [0.0]) if way > 0 else ([0.0], [-size])
+        checker.corners(boxes_of(feeder, *box, relaxed=True))
+        return checker.findings[found.EXPORT if way > 0 else found.IMPORT].worst
+
+    assert worst(0.49) is None
+    reading = worst(0.58)
+    assert (reading.quantity, reading.limit, reading.relaxed) == (found.LOADING, 1.0, False)
+    assert reading.value == pytest.approx(1.4, abs=0.01)
+
+
 def test_certified_boxes_pass_on_random_feeders():
     relaxed = 0
     for seed in range(90):

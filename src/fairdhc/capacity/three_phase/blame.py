@@ -9,10 +9,11 @@ import numpy as np
 from fairdhc.capacity.envelope import Binding
 from fairdhc.capacity.three_phase.case import Case
 from fairdhc.capacity.three_phase.grow import Grown
-from fairdhc.capacity.three_phase.watch import SLOTS, VOLTAGE, Watch
+from fairdhc.capacity.three_phase.watch import CURRENT, SLOTS, VOLTAGE, Watch
 from fairdhc.capacity.warning_texts import band_edge_note, limit_name, reverse_mode_note
 from fairdhc.grid.balanced.feeder import Floats
 
+_RATING_FIRST = 4
 _TOO_WIDE = (
     "Without any DER, the controls or the demand band move the voltages too far for a proof, so "
     "the limits are zero. Set controls to held, or narrow the band."
@@ -39,10 +40,14 @@ def binding_fields(watch: Watch, prefix: str, row: int) -> dict[str, Any]:
 
 
 def by_node(watch: Watch, export: Grown, cap: Floats, blocked: int) -> tuple[str, ...]:
-    """For each node, its cap, the `blocked` row, or the row that makes up most of its price."""
+    """For each node, its cap, the `blocked` row, or the row that makes up most of its price.
+
+    A rating goes first if it makes up a fair part: more room in the others would then gain nothing.
+    """
     pool, labels = export.pool, []
     room = np.maximum(pool.room, 1e-13)
     paid = ((export.price + 1e-6 * pool.near) / room)[:, np.newaxis] * pool.slopes
+    paid[watch.kind[pool.rows // SLOTS] == CURRENT] *= _RATING_FIRST
     for node, size in enumerate(export.size):
         own = paid[:, node]
         row = pool.rows[own.argmax()] if own.max(initial=0) > 0 else dearest(export)
