@@ -121,3 +121,9 @@ def test_a_range_of_increases_has_both_ends_and_round_values():
         increase_grid({"start": 1, "stop": 0, "step": 0.1})
     with pytest.raises(InputError, match="more than 2,001"):
         increase_grid({"start": 0, "stop": 1, "step": 1e-320})
+
+
+def test_the_study_s_own_scenarios_stand_in_for_the_paper_s_at_one_step():
+    scenarios = dict.fromkeys(["mine", "s3", "s1f2", "b", "c"])
+    plans = plan.plan_exhibits("figures", {**CONFIG, "scenarios": scenarios})
+    assert plans["fig10_nodal"].settings["scenarios"] == ["s3", "mine", "s1f2", "b"]

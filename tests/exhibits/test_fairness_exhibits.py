@@ -127,6 +127,13 @@ def test_the_example_step_is_sunny(tmp_path):
     assert chosen_step(context(tmp_path, "fig10_nodal", scenarios=["s1"]), "x").time.hour == 12
 
 
+def test_a_relaxed_noon_is_a_better_example_than_dusk(tmp_path):
+    scale = np.array([[0.5], *[[4]] * 7, [0.6]])
+    write_study(tmp_path, FEEDER, NODES, daytime(1), scale, scenarios={"s1": SCENARIOS["s1"]})
+    moment = chosen_step(context(tmp_path, "fig10_nodal", scenarios=["s1"]), "x")
+    assert moment.time.hour == 12 and "the load alone breaks a limit" in moment.words
+
+
 def test_unsolved_and_relaxed_steps_are_not_the_example(tmp_path):
     scale = np.array([[4], [0.9], [0.7], [0.5], [4], [4], [99], [99], [99]])
     write_study(tmp_path, FEEDER, NODES, daytime(1), scale, scenarios={"s1": SCENARIOS["s1"]})

@@ -103,6 +103,8 @@ def _check(place: str, spec: Spec, given: Mapping[str, Any]) -> None:
 def _plan(path: Path, spec: Spec, given: Mapping[str, Any], config: Mapping[str, Any]) -> Plan:
     settings = {name: given.get(name, schema["default"]) for name, schema in spec.settings.items()}
     for name, default in spec.choices.items():
+        if name in spec.top_up:
+            default = _topped_up(default, list(config.get(name, ())))
         settings[name], note = _choose(name, given.get(name, default), spec, config)
         if note:
             return Plan(path.stem, spec.title, note, spec.topic)
@@ -120,6 +122,12 @@ def _plan(path: Path, spec: Spec, given: Mapping[str, Any], config: Mapping[str,
         scenarios=_colour_order(settings, list(config.get("scenarios", ()))),
         code=source_digest(path, *shared),
     )
+
+
+def _topped_up(default: list[str], known: list[str]) -> list[str]:
+    """As many of the study's entries as the default has, the default's own first."""
+    kept = [name for name in default if name in known]
+    return [*kept, *(name for name in known if name not in kept)][: len(default)] or default
 
 
 def _colour_order(settings: Mapping[str, Any], scenarios: list[str]) -> list[str]:

@@ -27,6 +27,7 @@ class Spec:
             first region, the config's `carbon_price`, and for a plural all; where the study
             lacks `nominal` or `s1f2`, it is the first.
         at_least: How many entries a plural choice needs, if more than one.
+        top_up: Plural choices in whose default the study's other entries replace those it lacks.
         settings: The JSON schema of each other setting, with a `default` and a `description`.
         config: The top-level config keys that it reads.
         only_if: A config key, or several of which one, that must be switched on for the exhibit to
@@ -41,6 +42,7 @@ class Spec:
     inputs: Mapping[str, str] = field(default_factory=dict)
     choices: Mapping[str, Any] = field(default_factory=dict)
     at_least: Mapping[str, int] = field(default_factory=dict)
+    top_up: tuple[str, ...] = ()
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     config: tuple[str, ...] = ()
     only_if: str | tuple[str, ...] = ""

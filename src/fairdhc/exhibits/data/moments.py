@@ -54,8 +54,8 @@ class Moment:
 def chosen_step(context: Context, place: str) -> Moment:
     """Take the setting `time`, else the solved, sunny step of median total demand.
 
-    A sunny step has at least half the highest PV output of the steps that count. Steps at which
-    the load alone breaks a limit count only if there is no other. The exhibit, at `place` in the
+    A sunny step has at least half the highest PV output of the solved steps. Those at which the
+    load alone breaks a limit count only if no other is sunny. The exhibit, at `place` in the
     config, needs the inputs `feeder`, `demand`, `solar` and `cubes`.
     """
     demand, cubes = context.data["demand"], context.data["cubes"]
@@ -70,10 +70,10 @@ def chosen_step(context: Context, place: str) -> Moment:
             raise InputError(f"config: {place}.time: the step at {when} has no solution")
     elif solved.any():
         total = examples.total_demand(demand["demand"])
-        allowed = regular if regular.any() else solved
         sun = np.nan_to_num(context.data["solar"]["solar"].values)
-        step = examples.median_position(total, allowed & (sun >= sun[allowed].max() / 2))
-        why = "the step of median total demand among those with PV at half its peak or more"
+        sunny = solved & (sun >= sun[solved].max() / 2)
+        step = examples.median_position(total, sunny & regular if regular[sunny].any() else sunny)
+        why = "the sunny step of median total demand"
     else:
         raise InputError(f"{place}: no step of this demand case has a solution; check the demand")
 
@@ -104,6 +104,8 @@ def chosen_step(context: Context, place: str) -> Moment:
         f"{time[step]:%Y-%m-%d %H:%M}, {why} ({power(snapshot.demand_mw.sum())} at "
         f"{context.settings['demand_case']} demand)"
     )
+    if not regular[step]:
+        words += ", when the load alone breaks a limit of the feeder"
     return Moment(snapshot, scenarios, time[step], words, stored)
 
 

@@ -87,7 +87,9 @@ def draw(figure: Figure, context: Context) -> str:
     panels[1, 0].yaxis.set_major_formatter("{x:,g}")
     if many:
         wide_kw_scale(panels[1, 0])
-        sentences.append("The nodes' scale is logarithmic above 1 kW.")
+        sentences.append(
+            "The nodes' scale is logarithmic above 1 kW, and straight lines join the solved values."
+        )
     panels[1, 0].set_ylim(bottom=0)
     figure.colorbar(
         lines, ax=panels[1], label="Impedance from the substation\n(% of the farthest node's)"

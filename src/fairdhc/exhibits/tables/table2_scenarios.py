@@ -18,6 +18,7 @@ SPEC = Spec(
         "cubes": "dhc/{demand_case}/{scenarios}.nc",
     },
     choices={"demand_case": None, "scenarios": ["s1", "s2", "s3", "s4"]},
+    top_up=("scenarios",),
     settings={
         "time": {
             "type": ["string", "null"],

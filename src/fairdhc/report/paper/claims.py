@@ -156,7 +156,7 @@ def unfair_curtail_more(data: xr.Dataset) -> Claim:
     energy, share = "curtailed_energy", "curtailed_of_own_base"
     name = "curtailed_of_smallest_base"
     mine, theirs = (
-        np.mean(values[: len(UNFAIR)]) - np.mean(values[len(UNFAIR) :])
+        float(np.mean(values[: len(UNFAIR)]) - np.mean(values[len(UNFAIR) :]))
         for values in (data[name].sel(capacity_increase=0.55).values, TABLE4[0.55][name])
     )
     ordered = [unfair[name].min() > fair[name].max() for name in (energy, share)]
