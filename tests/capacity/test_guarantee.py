@@ -107,11 +107,9 @@ def test_three_buses_with_an_unsafe_mixed_corner():
     assert safe.binding[0] == Binding.UNDERVOLTAGE
     given_up = (plain.export_limit_mw - safe.export_limit_mw).sum()
     assert safe.export_cost_mw[0] == pytest.approx(given_up)
-    factors = safe.export_limit_mw / plain.export_limit_mw
-    assert factors[0, 0] == pytest.approx(factors[0, 1])  # So every ratio of norms is kept.
 
 
-def test_a_sound_outlet_keeps_its_box_unless_fairness_ties_it_to_the_others():
+def test_a_sound_outlet_keeps_its_box_and_a_fair_box_stays_fair():
     buses = [
         Bus("0", source_pu=1.0),
         Bus("sound"),
@@ -135,9 +133,10 @@ def test_a_sound_outlet_keeps_its_box_unless_fairness_ties_it_to_the_others():
 
     fair = replace(SCENARIOS["s1f1"], epsilon=0.1)
     plain, safe = (hosting_capacity(feeder, nodes, fair, settings=s) for s in (PLAIN, Settings()))
-    factors = safe.export_limit_mw[0] / plain.export_limit_mw[0]
-    assert factors[0] < 0.99
-    np.testing.assert_allclose(factors, factors[0])
+    size = safe.export_limit_mw[0]
+    assert size.sum() < 0.99 * plain.export_limit_mw.sum()
+    assert fair.cone_factor(3) * np.linalg.norm(size) <= size.sum()
+    assert envelope_excess(feeder, safe) <= 0
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=list(SCENARIOS))

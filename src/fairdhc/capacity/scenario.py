@@ -70,3 +70,22 @@ def demand_shares(demand: Floats) -> Floats:
     counted = np.where(positive > 0, positive, np.where(floor > 0, floor, 1.0))
     counted = np.maximum(counted, floor)
     return np.asarray(counted / counted.sum(axis=1, keepdims=True))
+
+
+def fair_part(size: Floats, share: Floats, cone: float) -> Floats:
+    """One step's sizes, with the largest cut back as far as `Scenario.cone_factor` asks."""
+    if cone <= 1:
+        return size
+    u = size / share
+    if cone >= math.sqrt(len(share)) * (1 - 1e-9):
+        return np.asarray(u.min() * share)
+    if u.sum() >= cone * math.sqrt(u @ u):
+        return size
+    # With the i smallest kept and n cut to L: (sums + n L)² = cone² (squares + n L²).
+    u = np.sort(u)
+    sums, squares, n = np.cumsum(u) - u, np.cumsum(u * u) - u * u, np.arange(len(u), 0, -1)
+    k2 = cone**2 * (1 + 1e-12)
+    i = int(np.argmax((sums + n * u) ** 2 < k2 * (squares + n * u * u)))
+    a, b, c = n[i] * (n[i] - k2), n[i] * sums[i], sums[i] ** 2 - k2 * squares[i]
+    level = (-b - math.sqrt(max(b * b - a * c, 0))) / a if a else u[i - 1]
+    return np.minimum(size, min(max(level, u[i - 1] if i else 0.0), u[i]) * share)

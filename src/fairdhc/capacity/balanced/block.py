@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.capacity.balanced.engines import solve_problem
-from fairdhc.capacity.balanced.guarantee.separate_branches import Safe, safe_sizes
-from fairdhc.capacity.balanced.improve import Best
+from fairdhc.capacity.balanced.guarantee.separate_branches import safe_sizes
+from fairdhc.capacity.balanced.improve import as_it_is, narrow_power_factor, refine_box
 from fairdhc.capacity.balanced.least_import import least_import, raise_to
 from fairdhc.capacity.balanced.limits import is_broken
 from fairdhc.capacity.balanced.problem import EXPORT, IMPORT, Answer, Problem, problem_of
@@ -49,20 +49,18 @@ def solve_block(
         problem = problem_of(steps, sign, scenario, demand_share, settings.bound, ratios, cap)
         problems.append(problem)
         answers.append(solve_problem(problem, settings.engine))
-        narrow = settings.guarantee and problem.reactive == "free"
-        if narrow or settings.refine:
-            best = Best(problem, answers[-1], settings, floor)
-            if narrow:
-                best.narrow_power_factor()
-            if settings.refine:
-                best.refine()
+        if settings.guarantee and problem.reactive == "free":
+            narrow_power_factor(problem, answers[-1], settings.engine, floor)
     if floor is not None:
         raise_to(floor, problem, answers[1], settings.engine)
     status = _status(steps, answers)
     solved = status & (Status.NO_POWER_FLOW | Status.FAILED) == 0
-    boxes = [Safe(answer.size, np.zeros_like(answer.binding)) for answer in answers]
+    boxes = [as_it_is(answer) for answer in answers]
     if settings.guarantee:
         boxes = safe_sizes(problem, np.flatnonzero(solved), answers[0], answers[1].size, floor)
+    if settings.refine:
+        refine_box(problems, answers, boxes, np.flatnonzero(solved), settings, floor)
+        status = _status(steps, answers)
 
     arrays: dict[str, NDArray[Any]] = {"status": status, "certified": solved & settings.guarantee}
     arrays["q_per_p"] = np.where(solved[:, np.newaxis], answers[0].ratio, np.nan)

@@ -1,13 +1,17 @@
 """Further solves that may give a larger box. Each counts only where its safe part is better."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.capacity.balanced.engines import solve_problem
-from fairdhc.capacity.balanced.guarantee.separate_branches import safe_sizes
-from fairdhc.capacity.balanced.problem import EXPORT, Answer, Problem
+from fairdhc.capacity.balanced.guarantee.reshape import Safe
+from fairdhc.capacity.balanced.guarantee.separate_branches import safe_import, safe_sizes
+from fairdhc.capacity.balanced.least_import import raise_to
+from fairdhc.capacity.balanced.problem import Answer, Problem
 from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.settings import Settings, ratio_at
 
@@ -16,62 +20,94 @@ _WORTHWHILE = 1e-4
 _NARROWER_POWER_FACTORS = (0.8, 0.85, 0.9, 0.95, 0.98, 1.0)
 
 
-class Best:
-    """The best answer so far, and the part of its box that the guarantee will keep.
+class _Best(NamedTuple):
+    """The best answer so far, its `safe` part, and how to find that part of another answer."""
 
-    `floor` is the import that export must be fitted around.
-    """
+    problem: Problem
+    answer: Answer
+    safe: Safe
+    safe_part: Callable[[Answer, NDArray[np.int64]], Safe]
 
-    def __init__(
-        self, problem: Problem, answer: Answer, settings: Settings, floor: Floats | None
-    ) -> None:
-        self._problem, self._settings, self.answer = problem, settings, answer
-        self._floor, self._rows = floor, _solved(answer, problem.rows)
-        self._safe = self._safe_part(answer, self._rows)
-
-    def _safe_part(self, answer: Answer, rows: NDArray[np.int64]) -> Floats:
-        if not (self._settings.guarantee and self._problem.sign == EXPORT):
-            return answer.size.copy()
-        return safe_sizes(self._problem, rows, answer, floor=self._floor)[0].size
-
-    def _offer(self, new: Answer, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+    def offer(self, new: Answer, rows: NDArray[np.int64]) -> NDArray[np.int64]:
         """Keep the new answer where it is better. Returns the steps where it is clearly so."""
-        safe = self._safe_part(new, rows)
-        before, after = (self._problem.objective(size)[rows] for size in (self._safe, safe))
+        safe = self.safe_part(new, rows)
+        before, after = (self.problem.objective(part.size)[rows] for part in (self.safe, safe))
         better, best = rows[after > before], self.answer
-        self._safe[better], best.size[better] = safe[better], new.size[better]
-        best.ratio[better], best.binding[better] = new.ratio[better], new.binding[better]
+        self.safe.size[better], self.safe.limit[better] = safe.size[better], safe.limit[better]
+        best.size[better], best.ratio[better] = new.size[better], new.ratio[better]
+        best.binding[better] = new.binding[better]
         best.status[better] |= new.status[better]
         return rows[after > before * (1 + _WORTHWHILE)]
 
-    def narrow_power_factor(self) -> None:
-        """Try narrower ranges where the guarantee had to shrink the box.
-
-        (P1) may have one node absorb reactive power on behalf of another, which is of no use
-        when the first does not export.
-        """
-        problem, rows = self._problem, self._rows
-        latest = self.answer.size
-        for limit in map(ratio_at, _NARROWER_POWER_FACTORS):
-            # No narrower range can beat the unshrunk answer of a wider one.
-            hope, have = (problem.objective(size)[rows] for size in (latest, self._safe))
-            rows = rows[hope > have]
-            if len(rows) and limit < problem.ratios[1]:
-                narrower = replace(problem, ratios=(-limit, limit), rows=rows)
-                new = solve_problem(narrower, self._settings.engine)
-                rows, latest = _solved(new, rows), new.size
-                self._offer(new, rows)
-
-    def refine(self) -> None:
+    def refine(self, rows: NDArray[np.int64], engine: str, floor: Floats | None = None) -> None:
         """Build the tangents again at the answer, and solve again, until that gains nothing."""
-        problem, rows = self._problem, self._rows
+        rows = np.intersect1d(rows, self.problem.rows)
         for _ in range(_ROUNDS):
-            tangent = problem.flow_at(problem.sign * self._safe, self.answer.ratio, rows=rows)
+            corner = self.problem.sign * self.safe.size
+            tangent = self.problem.flow_at(corner, self.answer.ratio, rows=rows)
             rows = rows[~np.isnan(tangent.v[rows, 0])]
             if not len(rows):
                 return
-            new = solve_problem(replace(problem, tangent=tangent, rows=rows), self._settings.engine)
-            rows = self._offer(new, _solved(new, rows))
+            problem = replace(self.problem, tangent=tangent, rows=rows)
+            new = solve_problem(problem, engine)
+            if floor is not None:
+                new.size[np.setdiff1d(np.arange(len(problem)), rows)] = np.nan
+                raise_to(floor, problem, new, engine)
+            rows = self.offer(new, _solved(new, rows))
+
+
+def as_it_is(answer: Answer) -> Safe:
+    """The whole box, with nothing taken."""
+    return Safe(answer.size, np.zeros_like(answer.binding))
+
+
+def narrow_power_factor(
+    problem: Problem, answer: Answer, engine: str, floor: Floats | None
+) -> None:
+    """Try narrower ranges where the guarantee has to shrink the export box around this import.
+
+    (P1) may have one node absorb reactive power on behalf of another, which is of no use when the
+    first does not export.
+    """
+
+    def safe_part(new: Answer, rows: NDArray[np.int64]) -> Safe:
+        return safe_sizes(problem, rows, new, floor=floor)[0]
+
+    rows, latest = _solved(answer, problem.rows), answer.size
+    best = _Best(problem, answer, safe_part(answer, rows), safe_part)
+    for limit in map(ratio_at, _NARROWER_POWER_FACTORS):
+        # No narrower range can beat the unshrunk answer of a wider one.
+        hope, have = (problem.objective(size)[rows] for size in (latest, best.safe.size))
+        rows = rows[hope > have]
+        if len(rows) and limit < problem.ratios[1]:
+            new = solve_problem(replace(problem, ratios=(-limit, limit), rows=rows), engine)
+            rows, latest = _solved(new, rows), new.size
+            best.offer(new, rows)
+
+
+def refine_box(
+    problems: list[Problem],
+    answers: list[Answer],
+    box: list[Safe],
+    rows: NDArray[np.int64],
+    settings: Settings,
+    floor: Floats | None,
+) -> None:
+    """Refine export around the import box, then import around that. So neither can lose."""
+
+    def export_part(new: Answer, rows: NDArray[np.int64]) -> Safe:
+        if not settings.guarantee:
+            return as_it_is(new)
+        return safe_sizes(problems[0], rows, new, floor=box[1].size)[0]
+
+    def import_part(new: Answer, rows: NDArray[np.int64]) -> Safe:
+        if not settings.guarantee:
+            return as_it_is(new)
+        export = replace(answers[0], size=box[0].size)
+        return safe_import(problems[1], rows, export, new.size, floor)
+
+    _Best(problems[0], answers[0], box[0], export_part).refine(rows, settings.engine)
+    _Best(problems[1], answers[1], box[1], import_part).refine(rows, settings.engine, floor)
 
 
 def _solved(answer: Answer, rows: NDArray[np.int64]) -> NDArray[np.int64]:

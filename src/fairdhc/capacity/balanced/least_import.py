@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from fairdhc.capacity.balanced.engines import solve_problem
 from fairdhc.capacity.balanced.fast.proxies import excess
-from fairdhc.capacity.balanced.guarantee.separate_branches import Safe, safe_sizes
+from fairdhc.capacity.balanced.guarantee.reshape import Safe
+from fairdhc.capacity.balanced.guarantee.separate_branches import safe_sizes
 from fairdhc.capacity.balanced.problem import IMPORT, Answer, Problem, problem_of
 from fairdhc.capacity.balanced.search import largest_scale
 from fairdhc.capacity.balanced.steps import Steps

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity.scenario import Scenario
+from fairdhc.capacity.scenario import Scenario, fair_part
 from fairdhc.capacity.three_phase.interior import interior_point
 from fairdhc.grid.balanced.feeder import Floats
 
@@ -51,21 +51,7 @@ class Aim(NamedTuple):
 
     def fair(self, size: Floats) -> Floats:
         """The sizes, with the largest cut back as far as fairness asks."""
-        if self.cone <= 1:
-            return size
-        u = size / self.share
-        if self.exact:
-            return np.asarray(u.min() * self.share)
-        if u.sum() >= self.cone * math.sqrt(u @ u):
-            return size
-        # With the i smallest kept and n cut to L: (sums + n L)² = cone² (squares + n L²).
-        u = np.sort(u)
-        sums, squares, n = np.cumsum(u) - u, np.cumsum(u * u) - u * u, np.arange(len(u), 0, -1)
-        k2 = self.cone**2 * (1 + 1e-12)
-        i = int(np.argmax((sums + n * u) ** 2 < k2 * (squares + n * u * u)))
-        a, b, c = n[i] * (n[i] - k2), n[i] * sums[i], sums[i] ** 2 - k2 * squares[i]
-        level = (-b - math.sqrt(max(b * b - a * c, 0))) / a if a else u[i - 1]
-        return np.minimum(size, min(max(level, u[i - 1] if i else 0.0), u[i]) * self.share)
+        return fair_part(size, self.share, self.cone)
 
 
 class Allocation(NamedTuple):

@@ -4,6 +4,7 @@ The substation's voltage is fixed, so what happens behind one outgoing branch ca
 another. Without a substation limit or a fairness constraint, each gets its own factors.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -11,20 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity.balanced.guarantee.certificate import Certificate
-from fairdhc.capacity.balanced.guarantee.shrink import shrink_box, shrink_export
+from fairdhc.capacity.balanced.guarantee.reshape import Goal, Safe, reshape_box, reshape_export
+from fairdhc.capacity.balanced.guarantee.shrink import (
+    Scale,
+    shrink_box,
+    shrink_import,
+    shrink_slightly,
+)
+from fairdhc.capacity.balanced.guarantee.trim import TrimmingCertificate
 from fairdhc.capacity.balanced.layout import Layout
 from fairdhc.capacity.balanced.problem import Answer, Problem
 from fairdhc.capacity.balanced.steps import Steps
 from fairdhc.capacity.envelope import KINDS
 from fairdhc.grid.balanced.feeder import Floats
-
-
-class Safe(NamedTuple):
-    """The certified (step, node) sizes, and per step the limit that took the most, or 0."""
-
-    size: Floats
-    limit: NDArray[np.int64]
 
 
 class _Outlet(NamedTuple):
@@ -46,27 +46,77 @@ def safe_sizes(
 
     A `floor` is import that is safe on its own, and that is kept whole.
     """
-    floor = np.zeros_like(export.size) if floor is None else floor
+
+    def fit(certificate: TrimmingCertificate, goal: Goal, sizes: list[Floats]) -> list[Safe]:
+        whole, *_, kept = sizes
+        if import_size is None:
+            failing = rows[certificate.excess(rows, whole, kept)[0] > 0]
+            safe = _scaled(whole, shrink_slightly(certificate, failing, whole, kept))
+            reshape_export(certificate, goal, failing, whole, kept, safe)
+            return [safe]
+        scales = shrink_box(certificate, rows, *sizes)
+        box = [_scaled(whole, scales[0]), _scaled(sizes[1], scales[1], kept)]
+        reshape_box(certificate, goal, rows, sizes[:2], kept, box)
+        return box
+
     sizes = [export.size] if import_size is None else [export.size, import_size]
+    return _by_outlet(problem, export.ratio, fit, sizes, _or_none(floor, export))
+
+
+def safe_import(
+    problem: Problem,
+    rows: NDArray[np.int64],
+    export: Answer,
+    import_size: Floats,
+    floor: Floats | None,
+) -> Safe:
+    """The safe part of the import box around an export box that stays as it is.
+
+    It is NaN where no part passed.
+    """
+
+    def fit(certificate: TrimmingCertificate, _: Goal, sizes: list[Floats]) -> list[Safe]:
+        whole, around, kept = sizes
+        scale = shrink_import(certificate, rows, around, whole, kept)
+        scale.factor[scale.factor == 0] = np.nan
+        return [_scaled(whole, scale, kept)]
+
+    others = export.size, _or_none(floor, export)
+    return _by_outlet(problem, export.ratio, fit, [import_size], *others)[0]
+
+
+def _or_none(floor: Floats | None, export: Answer) -> Floats:
+    return np.zeros_like(export.size) if floor is None else floor
+
+
+def _scaled(size: Floats, scale: Scale, floor: Floats | float = 0.0) -> Safe:
+    return Safe(np.maximum(size * scale.factor[:, np.newaxis], floor), scale.limit)
+
+
+def _by_outlet(
+    problem: Problem,
+    ratio: Floats,
+    fit: Callable[[TrimmingCertificate, Goal, list[Floats]], list[Safe]],
+    sizes: list[Floats],
+    *others: Floats,
+) -> list[Safe]:
+    """`fit` takes an outlet's part of the `sizes` and `others`, and makes the `sizes` safe."""
     found = [Safe(size.copy(), np.zeros(len(size), dtype=np.int64)) for size in sizes]
     most_lost = np.zeros((len(sizes), len(problem)))
     tied = problem.cone > 1 or problem.layout.has_substation_limit
     for outlet in _outlets(problem.layout, tied):
-        certificate = Certificate(_within(problem, outlet), export.ratio.take(outlet.nodes, axis=1))
-        own = [size.take(outlet.nodes, axis=1) for size in sizes]
-        kept = floor.take(outlet.nodes, axis=1)
-        if import_size is None:
-            scales = [shrink_export(certificate, rows, own[0], kept)]
-        else:
-            scales = list(shrink_box(certificate, rows, own[0], own[1], kept))
-        for safe, size, scale, most in zip(found, own, scales, most_lost, strict=True):
-            safe.size[:, outlet.nodes] = size * scale.factor[:, np.newaxis]
-            lost = size.sum(axis=1) * (1 - scale.factor)
-            blamed = (scale.limit > 0) & (lost > most)
-            bus, kind = np.divmod(scale.limit[blamed], KINDS)
+        own_ratio, weight, share, *own = (
+            values.take(outlet.nodes, axis=1)
+            for values in (ratio, problem.weight, problem.share, *sizes, *others)
+        )
+        certificate = TrimmingCertificate(_within(problem, outlet), own_ratio)
+        parts = fit(certificate, Goal(problem.log, weight, share, problem.cone), own)
+        for safe, size, part, most in zip(found, own, parts, most_lost, strict=False):
+            safe.size[:, outlet.nodes] = part.size
+            lost = size.sum(axis=1) - part.size.sum(axis=1)
+            blamed = (part.limit > 0) & (lost > most)
+            bus, kind = np.divmod(part.limit[blamed], KINDS)
             safe.limit[blamed], most[blamed] = kind + KINDS * outlet.buses[bus], lost[blamed]
-    if import_size is not None:
-        np.maximum(found[1].size, floor, out=found[1].size)
     return found
 
 

@@ -18,6 +18,8 @@ _IMPORT_FIRST = 1 - 1e-5
 # Where export sits exactly on a limit, the slightest loosening of the bounds shuts import out.
 # Export then gives up this fraction, if that wins back all of the import box or this part of it.
 _RESERVE, _WORTH_RESERVE = 2e-3, 0.1
+# Below this factor on export, a box of another shape is tried first.
+_COSTLY = 0.985
 
 
 class Scale(NamedTuple):
@@ -54,6 +56,47 @@ def shrink_export(
     return scale
 
 
+def shrink_slightly(
+    certificate: Certificate, rows: NDArray[np.int64], export_size: Floats, floor: Floats
+) -> Scale:
+    """As `shrink_export`, but with a factor of zero, and no search, where it would be costly."""
+    excess, limit = certificate.excess(rows, _COSTLY * export_size, floor)
+    costly = (excess > 0) & export_size[rows].any(axis=1)
+    scale = shrink_export(certificate, rows[~costly], export_size, floor)
+    scale.factor[rows[costly]], scale.limit[rows[costly]] = 0.0, limit[costly]
+    return scale
+
+
+def shrink_import(
+    certificate: Certificate,
+    rows: NDArray[np.int64],
+    export_size: Floats,
+    import_size: Floats,
+    floor: Floats,
+    *,
+    tight: NDArray[np.bool_] | bool = False,
+) -> Scale:
+    """The largest safe part of the import box around this export, or zero if none passed.
+
+    The search starts from below at the steps that are `tight`: likely to have no room at all.
+    """
+    scale, size = Scale.whole(len(import_size)), import_size.copy()
+
+    def trial(rows: NDArray[np.int64], factor: Floats) -> tuple[Floats, NDArray[np.int64]]:
+        size[rows] = np.maximum(import_size[rows] * factor[:, np.newaxis], floor[rows])
+        return certificate.excess(rows, export_size, size)
+
+    scale.factor[rows], scale.limit[rows] = largest_scale(
+        trial,
+        rows,
+        np.where(tight, _IMPORT_TOLERANCE, np.full(len(rows), _IMPORT_FIRST)),
+        most=_IMPORT_FIRST,
+        relative=0.0,
+        absolute=_IMPORT_TOLERANCE,
+    )
+    return scale
+
+
 def shrink_box(
     certificate: Certificate,
     rows: NDArray[np.int64],
@@ -63,35 +106,24 @@ def shrink_box(
 ) -> tuple[Scale, Scale]:
     """The `floor` of import comes first, then export, then the largest safe part of import.
 
-    The factor on import takes no node below its floor.
+    The factor on import takes no node below its floor. Both are zero where export's is costly.
     """
     imported = Scale.whole(len(import_size))
     imported.factor[:] = _IMPORT_FIRST
     nearly_all = np.maximum(import_size * _IMPORT_FIRST, floor)
     rows = rows[certificate.excess(rows, export_size, nearly_all)[0] > 0]
-    exported = shrink_export(certificate, rows, export_size, floor)
-    rows = rows[import_size[rows].any(axis=1)]
+    exported = shrink_slightly(certificate, rows, export_size, floor)
+    imported.factor[(exported.factor == 0) & export_size.any(axis=1)] = 0.0
+    rows = rows[import_size[rows].any(axis=1) & (imported.factor[rows] > 0)]
     if not len(rows):
         return exported, imported
 
-    def fit_import(rows: NDArray[np.int64], first: Floats) -> None:
-        export, size = export_size * exported.factor[:, np.newaxis], import_size.copy()
+    def fit_import(rows: NDArray[np.int64], tight: NDArray[np.bool_] | bool) -> None:
+        export = export_size * exported.factor[:, np.newaxis]
+        found = shrink_import(certificate, rows, export, import_size, floor, tight=tight)
+        imported.factor[rows], imported.limit[rows] = found.factor[rows], found.limit[rows]
 
-        def trial(rows: NDArray[np.int64], factor: Floats) -> tuple[Floats, NDArray[np.int64]]:
-            size[rows] = np.maximum(import_size[rows] * factor[:, np.newaxis], floor[rows])
-            return certificate.excess(rows, export, size)
-
-        imported.factor[rows], imported.limit[rows] = largest_scale(
-            trial,
-            rows,
-            first,
-            most=_IMPORT_FIRST,
-            relative=0.0,
-            absolute=_IMPORT_TOLERANCE,
-        )
-
-    # An export box that had to shrink most likely leaves no room at all.
-    fit_import(rows, np.where(exported.factor[rows] < 1, _IMPORT_TOLERANCE, _IMPORT_FIRST))
+    fit_import(rows, tight=exported.factor[rows] < 1)
 
     rows = rows[imported.factor[rows] < 1 - 5 * _RESERVE]
     reduced = exported.factor * (1 - _RESERVE)
@@ -102,6 +134,6 @@ def shrink_box(
     )
     rows = rows[certificate.excess(rows, *box)[0] <= 0]
     exported.factor[rows] = reduced[rows]
-    fit_import(rows, np.full(len(rows), _IMPORT_FIRST))
+    fit_import(rows, tight=False)
     imported.factor[rows] = np.maximum(imported.factor[rows], hoped[rows])
     return exported, imported
