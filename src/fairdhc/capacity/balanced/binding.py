@@ -78,11 +78,11 @@ def node_bindings(
             labels.append(_label(feeder, Binding(kind + 1 if values.min() < np.inf else 0), bus))
     if envelope.export_cost_mw[0] > _SHRUNK * envelope.export_limit_mw[0].sum():
         kind, bus = Binding(envelope.binding[0]), envelope.binding_bus[0]
-        for node in np.flatnonzero(layout.section[layout.der_bus] == layout.section[bus]):
+        for node in np.flatnonzero(layout.section[layout.der_bus] == layout.section[bus]).tolist():
             if kind is not Binding.RATING or passed(node)[bus]:
                 labels[node] = _label(feeder, kind, bus)
     caps = np.array(settings.export_caps_mw(envelope.nodes))
-    for node in np.flatnonzero(envelope.export_limit_mw[0] >= (1 - _SHRUNK) * caps):
+    for node in np.flatnonzero(envelope.export_limit_mw[0] >= (1 - _SHRUNK) * caps).tolist():
         labels[node] = "max_export"
     return labels
 

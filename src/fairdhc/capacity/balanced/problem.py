@@ -78,7 +78,8 @@ class Problem(Steps):
         if not per.any():
             return {"per_reverse": per, "one_way": per}
         against = alone.P_up < 0 if export else alone.P_dn > 0
-        return {"per_reverse": per, "one_way": 1.0 * (against & (alone.l_reactive * per > _FILLED))}
+        filled = alone.l_reactive * per > _FILLED
+        return {"per_reverse": per, "one_way": (against & filled).astype(float)}
 
     @property
     def reverses(self) -> bool:
