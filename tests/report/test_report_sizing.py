@@ -52,12 +52,12 @@ def test_the_answer_and_the_node_table_use_each_nodes_size(tmp_path, monkeypatch
 
 
 def test_the_answer_says_what_dynamic_limits_add_to_a_fixed_cap(tmp_path):
-    """A MWh earns 50 USD and costs 10 if curtailed. Doubling 1 MW adds 0.75 MWh under the cap and
-    curtails 2, which is its best. Under dynamic limits it adds 1.95 and curtails 0.8."""
-    page = report_pages.make_report(tmp_path, nodes=["a"], price=0.01)
-    assert "earns 17.5 USD, or 19.6% of that profit: dynamic limits add 72.0 USD" in page.text
-    assert page.tables["fixed-cap"]["Best PV capacity (MW)"] == ["2.00"]
-    assert page.tables["fixed-cap"]["More net profit (USD)"] == ["72.0"]
+    """A MWh earns 50 USD and costs 10 if curtailed. Doubling each of 3 MW adds 0.75 MWh under the
+    cap and curtails 2, which is its best. Under dynamic limits it adds 1.95 and curtails 0.8."""
+    page = report_pages.make_report(tmp_path, nodes=["a", "b"], price=0.01)
+    assert "52.5 USD, or 19.6% of the 268.5 USD above: dynamic limits add 216.0 USD" in page.text
+    assert page.tables["fixed-cap"]["Best PV capacity (MW)"] == ["6.00"]
+    assert page.tables["fixed-cap"]["More net profit (USD)"] == ["216.0"]
 
 
 def test_table_4_adds_up_and_gives_each_increase_its_unit(study):

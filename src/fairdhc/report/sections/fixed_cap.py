@@ -80,7 +80,7 @@ def _against(fixed: float, dynamic: float) -> str:
     if abs(gain) <= 1e-6 * dynamic:
         return f"the same {usd(fixed)}: dynamic limits add nothing"
     return (
-        f"{usd(fixed)}, or {number(100 * fixed / dynamic)}% of that profit: "
+        f"{usd(fixed)}, or {number(100 * fixed / dynamic)}% of the {usd(dynamic)} above: "
         f"dynamic limits add {usd(gain)}"
     )
 
