@@ -54,7 +54,7 @@ def write_study(folder, feeder, nodes, time, scale, *, factor=1.0, scenarios=SCE
         {"step_minutes": 60, "time_zone": ZONE},
     )
     write_netcdf(demand, folder / "inputs/demand.nc")
-    sun = np.sin(np.pi * (time.hour.to_numpy() - 7.5) / 9).clip(0)
+    sun = np.sin(np.pi * (time.hour.to_numpy() - 7) / 10).clip(0)
     solar = xr.Dataset({"solar": ("time", sun)}, {"time": demand["time"]})
     write_netcdf(solar, folder / "inputs/solar.nc")
     write_feeder(feeder, nodes, folder / "inputs/feeder.json")

@@ -229,7 +229,7 @@ def test_the_other_figures_take_customers_and_kilowatts(folder, name):
 
 def test_table_2_gives_the_study_s_own_limits(folder):
     table = table2_scenarios.build(context(folder, "table2_scenarios"))
-    totals = [limits_kw(folder, name)[2].sum() for name in ("s1", "s3")]
+    totals = [limits_kw(folder, name)[2].sum() for name in NAMES]
     assert table.header[1] == "Total export limit (kW)"
     assert 1e3 * table.data["total_export_mw"].values == pytest.approx(totals, abs=2e-3)
 

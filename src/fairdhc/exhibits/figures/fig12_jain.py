@@ -124,7 +124,8 @@ def _label(panels: dict[str, Axes], names: list[str], day: str, adjective: str) 
     low, high = panels["b"].get_ylim()
     if high - low < 0.1:  # else rounding would fill the panel
         panels["b"].set_ylim(low - 0.05, high + 0.05)
-    lowest = min(0.95, panels["a"].dataLim.ymin)
+    indices = np.concatenate([line.get_ydata() for line in panels["a"].lines])
+    lowest = float(indices[indices > 0].min(initial=0.95))
     panels["a"].set_ylim(lowest - 0.12 * (1 - lowest), 1 + 0.05 * (1 - lowest))
     for axes in panels.values():
         if not any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
