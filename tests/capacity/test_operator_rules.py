@@ -106,10 +106,11 @@ def test_only_the_node_behind_a_weak_branch_lacks_its_least_import(engine):
 
 def test_export_is_fitted_around_the_least_import():
     feeder = IEEE37.with_limits(ratings_a=dict.fromkeys(IEEE37.leaves, 20))
-    first, kept = (limits(feeder, feeder.leaves, min_import_mw=mw) for mw in (0, 0.04))
-    assert first.import_limit_mw.max() > -0.01
-    assert kept.import_limit_mw.max() == -0.04
-    assert 0.95 < kept.export_limit_mw.sum() / first.export_limit_mw.sum() < 0.995
+    first, kept = (limits(feeder, feeder.leaves, min_import_mw=mw) for mw in (0, 0.07))
+    assert first.import_limit_mw.max() > -0.06
+    assert kept.import_limit_mw.max() == -0.07
+    plain = limits(feeder, feeder.leaves, guarantee=False)
+    assert 0.95 < kept.export_limit_mw.sum() / plain.export_limit_mw.sum() < 0.995
     assert kept.warnings == ()
 
 

@@ -57,7 +57,7 @@ def solve_block(
     solved = status & (Status.NO_POWER_FLOW | Status.FAILED) == 0
     boxes = [as_it_is(answer) for answer in answers]
     if settings.guarantee:
-        boxes = safe_sizes(problem, np.flatnonzero(solved), answers[0], answers[1].size, floor)
+        boxes = safe_sizes(problems[0], np.flatnonzero(solved), answers[0], answers[1].size, floor)
     if settings.refine:
         refine_box(problems, answers, boxes, np.flatnonzero(solved), settings, floor)
         status = _status(steps, answers)

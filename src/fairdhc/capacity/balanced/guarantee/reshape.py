@@ -105,8 +105,13 @@ def reshape_box(
     wholes: list[Floats],
     floor: Floats,
     safe: list[Safe],
+    *,
+    make_room: bool,
 ) -> None:
-    """Improve the `safe` parts of the export and the import box: export first, then import."""
+    """Improve the `safe` parts of the export and the import box: export first, then import.
+
+    With `make_room`, export may give up a little for much import.
+    """
     (export, imported), (whole, whole_import) = safe, wholes
     changed = reshape_export(certificate, goal, rows, whole, floor, export)
     imported.size[changed] = floor[changed]
@@ -122,7 +127,7 @@ def reshape_box(
 
     hope = imported.size.sum(axis=1) + _IMPORT_HAIR * whole_import.sum(axis=1)
     rows = rows[hope[rows] < whole_import[rows].sum(axis=1)]
-    if not len(rows):
+    if not (make_room and len(rows)):
         return
     size = _trimmed(certificate, goal, rows, whole, np.maximum(_NEARLY_ALL * whole_import, floor))
     with np.errstate(all="ignore"):

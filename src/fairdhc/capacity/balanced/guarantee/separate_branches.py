@@ -56,7 +56,9 @@ def safe_sizes(
             return [safe]
         scales = shrink_box(certificate, rows, *sizes)
         box = [_scaled(whole, scales[0]), _scaled(sizes[1], scales[1], kept)]
-        reshape_box(certificate, goal, rows, sizes[:2], kept, box)
+        # Giving up export could undo the order of the ranges of power factor.
+        make_room = problem.reactive != "free"
+        reshape_box(certificate, goal, rows, sizes[:2], kept, box, make_room=make_room)
         return box
 
     sizes = [export.size] if import_size is None else [export.size, import_size]

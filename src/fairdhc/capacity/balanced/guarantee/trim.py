@@ -71,7 +71,7 @@ def trim(k: Trace, shunts: bool, capacitors: bool, directed: bool) -> None:
         with k.when((done.get() >= _SETTLING).any()):
             least, most = state.steps()
             late = done.get() >= _BOTH_WAYS
-            fits = (least > -0.5 * _RATING_ROOM) & (late | (most < _RATING_ROOM))
+            fits = maximum(-2 * least, where(late, 0.0, most)) < _RATING_ROOM
             moving.set(where(fits, 0.0, moving.get()))
             state.move(moving.get(), where(late, 0.0, _MOST_STEP))
         leave_if((moving.get() < 1).all())
@@ -136,11 +136,13 @@ class _Trimmer(_Enclosure):
             caused[i] = caused[above] + k.table(name, i) * growth
         sag, overload = (field[i] for field in self.excesses.at.values())
         sent = self.upper.P[i].high
-        reverse = (sent > 0) & (total > 0) & (slope > 0)
+        reverse = minimum(sent, total, slope) > 0
         own = -0.5 * overload * sent / total - _RATING_ROOM
-        self.step[i] = minimum(self.step[above], where(reverse & (overload > -0.5), own, 1.0))
+        self.step[i] = minimum(
+            self.step[above], where(reverse, where(overload > -0.5, own, 1.0), 1.0)
+        )
         # A current that the load sets rises only as the voltage falls.
-        tight = (sag > 0) | ((overload > 0) & ~reverse)
+        tight = maximum(sag, where(reverse, 0.0, overload)) > 0
         self.watched[i] = where(tight, 1.0, self.watched[i])
 
     def _voltage_rows(self, fork: Index) -> None:
