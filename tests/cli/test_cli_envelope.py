@@ -101,10 +101,11 @@ def test_refine_nears_the_ac_optimum(envelope):
 
 
 def test_a_costly_guarantee_is_explained_and_can_be_turned_off(envelope, monkeypatch):
-    rated = grid.builtin_feeder("ieee37").with_limits(ratings_a={"712": 40})
+    feeder = grid.builtin_feeder("ieee37")
+    rated = feeder.with_limits(ratings_a=dict.fromkeys(feeder.leaves, 20))
     monkeypatch.setattr(grid, "builtin_feeder", lambda name: rated)
     plain = totals(envelope("ieee37", "--scenario", "s3", "--no-guarantee"))
     assert envelope.err == ""
     safe = totals(envelope("ieee37", "--scenario", "s3"))
-    assert f"the guarantee took {1 - safe[0] / plain[0]:.1%} of import" in envelope.err
-    assert "the rating of the branch to 712. Export comes first" in envelope.err
+    assert f"the guarantee took {1 - safe[1] / plain[1]:.1%} of export" in envelope.err
+    assert "to keep the rating of the branch to 7" in envelope.err

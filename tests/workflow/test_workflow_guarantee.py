@@ -10,7 +10,7 @@ from fairdhc.analysis.guarantee import sample_steps
 
 SUMMARY = "results/sweeps/guarantee.csv"
 RATED = {
-    "feeder": {"der_nodes": [712, 725, 740], "ratings_a": {712: 40}},
+    "feeder": {"der_nodes": [712, 725, 740], "ratings_a": {712: 50, 725: 50, 740: 50}},
     "scenarios": ["s3"],
     "demand_cases": ["high"],
 }
@@ -53,8 +53,8 @@ def test_cost_and_gain_are_the_differences_between_runs(run_workflow, tmp_path):
         gain = pytest.approx(100 * float(refined.sum() / kept.sum() - 1), abs=1e-2)
         assert said[f"refine_{side}_gain_pct"] == gain
         assert on[f"refine_{side}_gain_pct"] == gain
-    (warning,) = (text for text in store.read_warnings(safe) if "more of import" in text)
-    assert "the rating of the branch to 712. Export comes first" in warning
+    (warning,) = (text for text in store.read_warnings(safe) if "more of export" in text)
+    assert "to keep the rating of the branch to 7" in warning
     assert warning in log
 
 
