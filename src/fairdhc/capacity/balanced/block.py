@@ -95,7 +95,7 @@ def _first_held(
         problem.blame[rows] % KINDS != Binding.MAX_EXPORT
     )
     limit = np.where(stopped, problem.blame[rows], binding[rows])
-    found = np.flatnonzero(is_broken(problem.layout, problem.extremes, rows, limit))
+    found = np.flatnonzero(is_broken(problem.layout, problem.extremes, rows, limit, problem.sign))
     return (int(rows[found[0]]), int(limit[found[0]])) if len(found) else None
 
 
