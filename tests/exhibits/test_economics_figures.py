@@ -83,3 +83,22 @@ def test_any_set_of_scenarios_gets_distinct_lines():
     styles = [scenario_style(Context(scenarios=names), name) for name in names]
     assert len({(style["color"], style["linestyle"]) for style in styles}) == len(names)
     assert scenario_style(Context(scenarios=["own0", "s3"]), "s3") == styles[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "words"),
+    [
+        ("fig15_energy", {"demand_case": "low"}, "At up to 9 of the 48 steps, the load alone"),
+        ("fig15_energy", {}, None),
+        ("fig16_demand", {}, "At up to 7 of the 48 steps"),
+        ("fig17_profit", {"demand_case": "low", "scenarios": ["s1"]}, "At 9 of the 48 steps"),
+        ("fig18_carbon_price", {"demand_case": "low"}, "At 7 of the 48 steps"),
+        ("fig19_regions", {"demand_case": "low"}, "At 7 of the 48 steps"),
+    ],
+)
+def test_captions_count_the_relaxed_steps_of_the_cubes_shown(study, name, settings, words):
+    context = synthetic.context(study, name, **settings)
+    capacity = context.data["capacity"] = context.data["capacity"].load().copy(deep=True)
+    capacity["status_steps"].loc[{"demand_case": "low", "flag": "relaxed"}] = [9, 7, 7]
+    with drawn(name, context) as (_, text):
+        assert words in text["caption"] if words else "load alone" not in text["caption"]

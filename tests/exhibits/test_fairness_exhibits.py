@@ -186,3 +186,16 @@ def test_a_figure_that_becomes_left_out_loses_its_files(tiny_run, run_workflow, 
     run_workflow(tmp_path, "--force", "--", "left_out", scenarios=["s1", "s3"])
     assert not list(figures.glob("fig11*")) and len(list(figures.glob("fig08*"))) == 3
     assert "fig11_epsilon is left out" in (figures / "left_out.txt").read_text()
+
+
+def test_figure_11_draws_many_nodes_in_fifths_that_add_up_to_the_total(tmp_path):
+    feeder = random_forest(0, 150, substations=3)
+    write_study(tmp_path, feeder, feeder.leaves[:35], daytime(1)[:1], np.ones((1, 1)))
+    chosen = context(tmp_path, "fig11_epsilon", scenarios=["s1f1"], points=2)
+    with drawn("fig11_epsilon", chosen) as (figure, text):
+        above, below, _ = figure.axes
+        means = np.array(below.collections[0].get_segments())[..., 1]
+        to_kw = 1000 if "MW" in above.get_ylabel() else 1
+        assert len(means) == 5
+        np.testing.assert_allclose(7 * means.sum(axis=0), to_kw * above.lines[0].get_ydata())
+    assert "a fifth of the 35 nodes" in text["caption"]

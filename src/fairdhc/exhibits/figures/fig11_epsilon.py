@@ -2,9 +2,11 @@
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from fairdhc.errors import InputError
 from fairdhc.exhibits import Context, Spec
@@ -43,6 +45,7 @@ SPEC = Spec(
 )
 
 _SHARES = {"equal": "equal shares", "demand": "shares by demand"}
+_BANDS = (("All nodes", (0, 100), 0.12), ("The middle half", (25, 75), 0.3))
 
 
 def draw(figure: Figure, context: Context) -> str:
@@ -67,11 +70,7 @@ def draw(figure: Figure, context: Context) -> str:
         style = scenario_style(context, scenario.name)
         above.plot(curve.epsilon, factor * curve.export_mw.sum(axis=1), **style)
         above.set_title(f"{short(style['label'], 28)}\n({_SHARES[scenario.fairness]})")
-        paths = [np.column_stack([curve.epsilon, 1000 * limit]) for limit in curve.export_mw.T]
-        lines = LineCollection(paths, array=distance, cmap="cividis", norm=Normalize(0, 100))
-        lines.set_linewidth(0.5 if many else 1.1)
-        below.add_collection(lines)
-        below.autoscale_view()
+        lines, bands = _nodes(below, curve, distance)
         below.set(xlabel="Fairness level ε (–)", xlim=(0, 1))
         for axes in (above, below):
             marks: list[Artist] = [
@@ -83,24 +82,51 @@ def draw(figure: Figure, context: Context) -> str:
             ]
         sentences.append(_sentence(style["label"], curve, scenario.epsilon))
     panels[0, 0].set_ylabel(f"Total export limit ({unit})")
-    panels[1, 0].set_ylabel("Export limit of each node (kW)")
+    panels[1, 0].set_ylabel(f"Export limit {'per' if many else 'of each'} node (kW)")
     panels[1, 0].yaxis.set_major_formatter("{x:,g}")
     if many:
         wide_kw_scale(panels[1, 0])
         sentences.append(
-            "The nodes' scale is logarithmic above 1 kW, and straight lines join the solved values."
+            f"Below, each line is the mean of a fifth of the {len(distance):,} nodes, grouped by "
+            "impedance. That scale is logarithmic above 1 kW, and straight lines join the solved "
+            "values."
         )
     panels[1, 0].set_ylim(bottom=0)
     figure.colorbar(
         lines, ax=panels[1], label="Impedance from the substation\n(% of the farthest node's)"
     )
-    top_legend(figure, marks)
+    top_legend(figure, marks + bands)
     if moment.stored:
         sentences.append("The step is solved at just that demand, with no band around it.")
     return (
-        f"The total export limit (above) and each node's (below) against ε, {moment.method} at "
-        f"{moment.words}. {' '.join(sentences)}"
+        f"The total export limit (above) and the nodes' limits (below) against ε, {moment.method} "
+        f"at {moment.words}. {' '.join(sentences)}"
     )
+
+
+def _nodes(
+    axes: Axes, curve: TradeOff, distance: NDArray[np.float64]
+) -> tuple[LineCollection, list[Artist]]:
+    """Draw a line for each node; of many, one for each fifth, over bands that show their spread."""
+    kw, many = 1000 * curve.export_mw.T, len(distance) > MOST_NAMED
+    groups = np.array_split(np.argsort(distance, kind="stable"), 5) if many else np.c_[: len(kw)]
+    lines = LineCollection(
+        [np.column_stack([curve.epsilon, kw[group].mean(axis=0)]) for group in groups],
+        array=np.array([distance[group].mean() for group in groups]),
+        cmap="cividis",
+        norm=Normalize(0, 100),
+        linewidths=1.6 if many else 1.1,
+        zorder=2,
+    )
+    axes.add_collection(lines)
+    bands: list[Artist] = []
+    for label, ends, alpha in _BANDS if many else ():
+        low, high = np.percentile(kw, ends, axis=0)
+        bands.append(
+            axes.fill_between(curve.epsilon, low, high, fc="#56B4E9", alpha=alpha, label=label)
+        )
+    axes.autoscale_view()
+    return lines, bands
 
 
 def _points(nodes: int, three_phase: bool) -> int:

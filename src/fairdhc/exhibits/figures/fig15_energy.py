@@ -6,12 +6,13 @@ from fairdhc.analysis.fixed_cap import under_fixed_cap
 from fairdhc.analysis.summaries import with_percentages
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.figures.fixed_cap import fixed_cap_curve, fixed_cap_key, fixed_cap_words
+from fairdhc.exhibits.figures.relaxed import relaxed_words
 from fairdhc.exhibits.figures.style import increase_curves, top_legend
 from fairdhc.exhibits.words import coverage, power_unit
 
 SPEC = Spec(
     title="Added and curtailed energy",
-    inputs={"energy": "sweeps/energy.nc"},
+    inputs={"energy": "sweeps/energy.nc", "capacity": "sweeps/capacity.nc"},
     choices={"demand_case": None, "scenarios": None},
     settings={
         "relative_to": {
@@ -59,4 +60,6 @@ def draw(figure: Figure, context: Context) -> str:
         "every node grows past its static limit by Δc. Each scenario starts from its own static "
         f"limits. Totals over all nodes and {coverage(data.attrs)}, at "
         f"{context.settings['demand_case']} demand."
-    ) + fixed_cap_words(f"{context.label(name)}, which adds most,") * (fixed is not None)
+        + fixed_cap_words(f"{context.label(name)}, which adds most,") * (fixed is not None)
+        + relaxed_words(context)
+    )

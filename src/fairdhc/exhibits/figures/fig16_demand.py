@@ -5,12 +5,13 @@ from matplotlib.figure import Figure
 from fairdhc.analysis.fixed_cap import under_fixed_cap
 from fairdhc.exhibits import Context, Spec
 from fairdhc.exhibits.figures.fixed_cap import fixed_cap_curve, fixed_cap_key, fixed_cap_words
+from fairdhc.exhibits.figures.relaxed import relaxed_words
 from fairdhc.exhibits.figures.style import demand_styles, increase_curve, top_legend
 from fairdhc.exhibits.words import coverage
 
 SPEC = Spec(
     title="Sensitivity to demand",
-    inputs={"energy": "sweeps/energy.nc"},
+    inputs={"energy": "sweeps/energy.nc", "capacity": "sweeps/capacity.nc"},
     choices={"demand_cases": None, "scenario": None},
     config=("demand_cases",),
     size=(7.2, 2.8),
@@ -41,4 +42,6 @@ def draw(figure: Figure, context: Context) -> str:
         f"(a) Added and (b) curtailed energy under {context.label(context.settings['scenario'])}, "
         "with all loads scaled by the same factor. Each demand case has its own static limits, "
         f"and percentages are of the energy of that base PV, over {coverage(data.attrs)}."
-    ) + fixed_cap_words() * (fixed is not None)
+        + fixed_cap_words() * (fixed is not None)
+        + relaxed_words(context)
+    )

@@ -14,13 +14,14 @@ from fairdhc.exhibits.figures.profit import (
     peak_words,
     zero_line,
 )
+from fairdhc.exhibits.figures.relaxed import relaxed_words
 from fairdhc.exhibits.figures.style import increase_curves, top_legend
 from fairdhc.exhibits.finance import finance_words
 from fairdhc.exhibits.words import coverage, money_unit, number
 
 SPEC = Spec(
     title="Carbon revenue, curtailment cost and net profit",
-    inputs={"economics": "sweeps/economics.nc"},
+    inputs={"economics": "sweeps/economics.nc", "capacity": "sweeps/capacity.nc"},
     choices={"demand_case": None, "scenarios": None, "region": None, "carbon_price": None},
     size=(7.2, 5.4),
 )
@@ -73,6 +74,7 @@ def draw(figure: Figure, context: Context) -> str:
         f"in {context.region_label(settings['region'])} at {settings['demand_case']} demand, over "
         f"{coverage(data.attrs)}. {finance_words(data.attrs)}{_verdict(context, data)}{rival}"
         + (" Deeper losses run off the bottom of (c)." if cut else "")
+        + relaxed_words(context)
     )
 
 

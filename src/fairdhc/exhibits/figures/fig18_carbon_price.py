@@ -12,13 +12,14 @@ from fairdhc.exhibits.figures.profit import (
     peak_words,
     zero_line,
 )
+from fairdhc.exhibits.figures.relaxed import relaxed_words
 from fairdhc.exhibits.figures.style import increase_curve, ordered_styles, top_legend
 from fairdhc.exhibits.finance import finance_words
 from fairdhc.exhibits.words import coverage, money_unit
 
 SPEC = Spec(
     title="Net profit by carbon price",
-    inputs={"economics": "sweeps/economics.nc"},
+    inputs={"economics": "sweeps/economics.nc", "capacity": "sweeps/capacity.nc"},
     choices={"demand_case": None, "scenario": None, "region": None, "carbon_prices": None},
     size=(7.2, 3.2),
 )
@@ -54,4 +55,5 @@ def draw(figure: Figure, context: Context) -> str:
         f"{finance}The maxima are, for {peaks}."
         + fixed_cap_words() * (fixed is not None)
         + (" Deeper losses run off the bottom." if cut else "")
+        + relaxed_words(context)
     )

@@ -12,13 +12,14 @@ from fairdhc.exhibits.figures.profit import (
     peak_words,
     zero_line,
 )
+from fairdhc.exhibits.figures.relaxed import relaxed_words
 from fairdhc.exhibits.figures.style import increase_curve, ordered_styles, top_legend
 from fairdhc.exhibits.finance import finance_words
 from fairdhc.exhibits.words import coverage, money_unit
 
 SPEC = Spec(
     title="Net profit and avoided CO₂ by region",
-    inputs={"economics": "sweeps/economics.nc"},
+    inputs={"economics": "sweeps/economics.nc", "capacity": "sweeps/capacity.nc"},
     choices={"demand_case": None, "scenario": None, "regions": None, "carbon_price": None},
     size=(7.2, 2.9),
 )
@@ -58,4 +59,5 @@ def draw(figure: Figure, context: Context) -> str:
         f"{'; '.join(peaks)}."
         + fixed_cap_words() * (fixed is not None)
         + (" Deeper losses run off the bottom of (a)." if cut else "")
+        + relaxed_words(context)
     )
