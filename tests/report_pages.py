@@ -34,6 +34,7 @@ def make_report(
     guarantee=True,
     gain=4,
     warnings=(),
+    losses=None,
 ):
     """Report on four hours in which node k has the static limit (k + 1) × size MW in a scenario."""
     time = pd.date_range("2013-06-20 09:00", periods=4, freq="h")
@@ -88,6 +89,10 @@ def make_report(
     }
     if warnings:
         files["sweeps/capacity"].attrs["warnings"] = json.dumps(warnings)
+    shared = {}
+    if losses is not None:
+        files["over_time/losses"] = losses
+        shared["fig28_c"] = {"title": "Over time", "note": "no picture", "topic": "over_time"}
     for name, dataset in files.items():
         write_netcdf(dataset, folder / f"{name}.nc")
     (folder / "figures").mkdir()
@@ -103,6 +108,7 @@ def make_report(
         figures={
             "fig07_a": {"title": "Feeder", "note": ""},
             "fig09_stale": {"title": "Old", "note": "the study has no scenario s3"},
+            **shared,
         },
         tables={"table4_b": {"title": "Impacts", "note": "the study has no region x"}},
     )

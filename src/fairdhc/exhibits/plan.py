@@ -17,6 +17,7 @@ PREFERRED = {"demand_case": "nominal", "scenario": "s1f2"}
 _ON: dict[str, Callable[[Any], bool]] = {
     "power_factor": lambda value: value < 1,
     "demand_band": has_band,
+    "over_time": lambda value: value is True or value.get("enabled", True),
 }
 
 

@@ -33,8 +33,8 @@ class Spec:
         only_if: A config key, or several of which one, that must be switched on for the exhibit to
             exist. `a.b` names a key within a key. Beside the config's keys, a study on three
             phases has `three_phase`, which holds its `guarantee`.
-        topic: For a figure that is made only on three phases, the part of the report's section on
-            phases that shows it: `phases` or `all_export`. Without one, it is under Figures.
+        topic: The part of the report that shows a figure: `phases` or `all_export` in the section
+            on phases, or `over_time`. Without one, it is under Figures.
         size: A figure's width and height in inches.
     """
 
@@ -46,7 +46,7 @@ class Spec:
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     config: tuple[str, ...] = ()
     only_if: str | tuple[str, ...] = ""
-    topic: Literal["", "phases", "all_export"] = ""
+    topic: Literal["", "phases", "all_export", "over_time"] = ""
     size: tuple[float, float] = (7.2, 3.2)
 
 

@@ -12,6 +12,7 @@ from fairdhc.report.options import option_notes
 NODE_TABLE = "node_sizes.csv"
 FEEDER = "inputs/feeder.json"
 CHECK_SUMMARY = "check/summary.json"
+LOSSES = "over_time/losses.nc"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +49,11 @@ class ReportPlan:
     options: list[str] = field(default_factory=list)
     band: bool = False
 
+    @property
+    def over_time(self) -> bool:
+        """Whether the study shares curtailment over time."""
+        return any(plan.get("topic") == "over_time" for plan in self.figures.values())
+
     def files(self, results: str) -> list[str]:
         """Return the paths of everything that the report reads."""
         paths = [
@@ -60,6 +66,7 @@ class ReportPlan:
         paths += ["sweeps/sensitivity.nc"] if self.paper else []
         paths += [FEEDER] if self.own_feeder else []
         paths += [CHECK_SUMMARY] if self.checked else []
+        paths += [LOSSES] if self.over_time else []
         for folder, plans, data in (
             ("figures", self.figures, "png"),
             ("tables", self.tables, "csv"),

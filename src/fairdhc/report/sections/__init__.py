@@ -12,6 +12,7 @@ from fairdhc.report.sections.exhibits import figures, tables
 from fairdhc.report.sections.guarantee import guarantee
 from fairdhc.report.sections.inputs import inputs
 from fairdhc.report.sections.nodes import nodes
+from fairdhc.report.sections.over_time import over_time
 from fairdhc.report.sections.phases import phases
 from fairdhc.report.sections.reproduction import reproduction
 from fairdhc.report.sections.safety import alert, safety
@@ -21,6 +22,7 @@ SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     answer,
     nodes,
     phases,
+    over_time,
     guarantee,
     safety,
     inputs,

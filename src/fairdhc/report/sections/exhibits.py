@@ -10,7 +10,7 @@ _ROMAN = ((10, "X"), (9, "IX"), (5, "V"), (4, "IV"), (1, "I"))
 
 
 def figures(study: Study) -> Section:
-    """Show each figure with its caption, but for those that the section on phases shows."""
+    """Show each figure with its caption, but for those that another section shows."""
     return Section("figures", "Figures", figure_blocks(study, "", "method"))
 
 
