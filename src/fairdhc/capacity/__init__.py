@@ -4,6 +4,7 @@ from fairdhc.capacity.balanced.binding import node_bindings
 from fairdhc.capacity.balanced.bounds import CurrentBounds, current_bounds
 from fairdhc.capacity.balanced.solve import hosting_capacity
 from fairdhc.capacity.band import DemandBand
+from fairdhc.capacity.demand import Demand
 from fairdhc.capacity.envelope import Binding, Envelope, Status
 from fairdhc.capacity.scenario import SCENARIOS, Scenario
 from fairdhc.settings import Settings
@@ -12,6 +13,7 @@ __all__ = [
     "SCENARIOS",
     "Binding",
     "CurrentBounds",
+    "Demand",
     "DemandBand",
     "Envelope",
     "Scenario",
