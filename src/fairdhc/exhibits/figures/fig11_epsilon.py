@@ -105,7 +105,7 @@ def draw(figure: Figure, context: Context) -> str:
 
 
 def _nodes(
-    axes: Axes, curve: TradeOff, distance: NDArray[np.float64]
+    axes: Axes, curve: TradeOff, distance: NDArray[np.floating]
 ) -> tuple[LineCollection, list[Artist]]:
     """Draw a line for each node; of many, one for each fifth, over bands that show their spread."""
     kw, many = 1000 * curve.export_mw.T, len(distance) > MOST_NAMED
