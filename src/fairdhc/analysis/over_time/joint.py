@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fairdhc.analysis._arrays import ZERO_MW, Floats
-from fairdhc.analysis.over_time.hindsight import even, worst_share
-from fairdhc.analysis.over_time.year import Year
+from fairdhc.analysis.over_time.hindsight import even
+from fairdhc.analysis.over_time.year import Year, worst_share
 from fairdhc.errors import InputError
 
 _SAMPLE_STEPS = 1000
-_TOLERANCE = 0.003
+_TOLERANCE = 0.001
 _TRIALS = 6
 _LARGEST_MW = 1e6
 
@@ -54,7 +54,7 @@ def joint_size(
         return found
     size, slope = max(found, ZERO_MW), None
     if sample is not unit:
-        _, size, slope = _secant(sample, most_loss, size, slope, 3 * _TOLERANCE)
+        _, size, slope = _secant(sample, most_loss, size, slope, 5 * _TOLERANCE)
         found = 0.0
     return max(found, _secant(unit, most_loss, size, slope, _TOLERANCE)[0])
 

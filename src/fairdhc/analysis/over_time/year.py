@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from fairdhc.analysis._arrays import Floats
 from fairdhc.capacity import Envelope, Settings
 from fairdhc.capacity.demand import Demand
-from fairdhc.capacity.priced import priced_limits, safe_part
+from fairdhc.capacity.priced import WantedExport, safe_part
 from fairdhc.capacity.warning_texts import first_of_each
 from fairdhc.errors import InputError
 from fairdhc.grid import Feeder, PhaseFeeder
@@ -77,16 +78,17 @@ class Year:
         """As much of these (step, node) limits as is proven safe."""
         return safe_part(self.feeder, self.nodes, self.demand, box_mw, self.settings)
 
+    @cached_property
+    def _export(self) -> WantedExport:
+        return WantedExport(self.feeder, self.nodes, self.demand, self.wanted_mw, self.settings)
+
     def priced(self, price: Floats) -> Envelope:
-        """The proven limits that are worth most at a price for each node."""
-        wanted = self.wanted_mw
-        return priced_limits(self.feeder, self.nodes, self.demand, wanted, price, self.settings)
+        """The proven limits that are worth most at (node,) or (step, node) prices."""
+        return self._export.limits(price)
 
     def screened(self) -> tuple[Envelope, Steps]:
-        """Full output where it is proven safe, and the other steps, which are congested."""
-        wanted = np.minimum(self.wanted_mw, self.settings.export_caps_mw(self.nodes))
-        envelope = self.proven(wanted)
-        return envelope, np.flatnonzero(~(envelope.export_limit_mw >= wanted).all(axis=1))
+        """Full output, scaled down where it is not proven safe; and those, the congested steps."""
+        return self._export.safe_part(), np.flatnonzero(self._export.congested)
 
 
 def losses(year: Year, export_limit_mw: ArrayLike) -> tuple[Floats, Floats]:
@@ -98,6 +100,11 @@ def losses(year: Year, export_limit_mw: ArrayLike) -> tuple[Floats, Floats]:
 def lost_share(available_mwh: Floats, curtailed_mwh: Floats) -> Floats:
     """The share of its energy that each node loses; zero for a node without any."""
     return curtailed_mwh / np.where(available_mwh > 0, available_mwh, np.inf)
+
+
+def worst_share(year: Year, limit_mw: Floats) -> float:
+    """The share of its energy that the worst-off node loses."""
+    return float(lost_share(*losses(year, limit_mw)).max())
 
 
 def overlaid(whole: Envelope, parts: Iterable[tuple[Steps, Envelope, Any]]) -> Envelope:
