@@ -1,5 +1,7 @@
 """The independent check by power-grid-model or OpenDSS. The report waits for its verdict."""
 
+import math
+
 from fairdhc.report.plan import CHECK_SUMMARY
 from fairdhc.settings import setting_names
 
@@ -74,6 +76,42 @@ rule check_dispatch:
         "../scripts/check_dispatch.py"
 
 
+if SHARES_OVER_TIME:
+    # `per_step` is a cube's copy, which check_box covers. The other four share one cube's sample.
+    OWN_RULES = [name for name in SHARING_RULES if name != "per_step"]
+
+    rule check_rules:
+        message:
+            "Check the boxes of the rules for sharing over time"
+        input:
+            limits=expand(RULE_LIMITS, sharing=OWN_RULES),
+            feeder=f"{RESULTS}/inputs/feeder.json",
+            demand=f"{RESULTS}/inputs/demand.nc",
+            **BAND_INPUT,
+        output:
+            f"{RESULTS}/check/over_time.json",
+        params:
+            case=YEAR_CASE,
+            check={
+                key: math.ceil(value / len(OWN_RULES)) if key.endswith("_steps") else value
+                for key, value in (SAMPLE | CORNER_STEPS).items()
+            },
+            settings=SEMANTICS,
+            code=code("check_rules.py"),
+        log:
+            f"{RESULTS}/logs/check_rules.log",
+        priority: 2
+        threads: 1
+        resources:
+            **JOBS.resources("check_rules"),
+        group:
+            JOBS.group("check_rules")
+        conda:
+            environment
+        script:
+            "../scripts/check_rules.py"
+
+
 rule check:
     localrule: True
     message:
@@ -81,6 +119,7 @@ rule check:
     input:
         expand(BOX_FINDINGS, demand=DEMAND_CASES, scenario=SCENARIOS),
         f"{RESULTS}/check/dispatch.json",
+        [f"{RESULTS}/check/over_time.json"] * SHARES_OVER_TIME,
     output:
         report(
             f"{RESULTS}/{CHECK_SUMMARY}",

@@ -7,14 +7,15 @@ from fairdhc.exhibits.plan import plan_exhibits
 from fairdhc.exhibits.spec import discover
 
 with checked():
-    FIGURES = plan_exhibits("figures", config, three_phase=THREE_PHASE)
-    TABLES = plan_exhibits("tables", config, three_phase=THREE_PHASE)
+    PLANNED = config | {"over_time": SHARES_OVER_TIME}
+    FIGURES = plan_exhibits("figures", PLANNED, three_phase=THREE_PHASE)
+    TABLES = plan_exhibits("tables", PLANNED, three_phase=THREE_PHASE)
 
 LEFT_OUT = [
     f"{plan.name} is left out: {plan.note}."
     for plan in (FIGURES | TABLES).values()
     if plan.note
-]
+] + [OVER_TIME_NOTE] * bool(OVER_TIME_NOTE)
 # What an earlier config may have left of exhibits that this one does not make.
 STALE = [
     file

@@ -17,6 +17,8 @@ EXPORT, IMPORT = "export corner", "import corner"
 MIXED, INNER, DISPATCH = "mixed corner", "inner point", "PV dispatch"
 KNOWN = "known worst corner"
 POWER_GRID_MODEL, OPENDSS = "power-grid-model", "OpenDSS"
+OVER_TIME = "over_time/"
+"""Before a rule's name, it stands in for the scenario of that rule's findings."""
 
 HIGHEST, LOWEST, LOADING = "highest_voltage", "lowest_voltage", "loading"
 SENT, TAKEN = "substation_export", "substation_import"
@@ -101,13 +103,24 @@ class Finding:
         worst = Reading(**values["worst"]) if values["worst"] else None
         return cls(**{**values, "extremes": extremes, "worst": worst})
 
+    @property
+    def rule(self) -> str:
+        """The rule for sharing over time whose boxes were checked; empty for a cube."""
+        return self.scenario.removeprefix(OVER_TIME) if self.scenario.startswith(OVER_TIME) else ""
+
     def describe(self) -> str:
         """Name the cube, step, point, bus and value of the worst violation."""
         assert self.worst is not None
         worst = self.worst
         cube = f"dhc/{self.demand_case}/{self.scenario}.nc, " if self.scenario else ""
+        cube = f"{self.scenario}.nc, " if self.rule else cube
         time = f" ({worst.time} UTC)" if worst.time else ""
         return f"{cube}step {worst.step}{time}, {self.point}: {worst.describe()}"
+
+
+def checked_name(file: Any) -> str:
+    """The `Finding.scenario` of an open cube, or of a rule's limits."""
+    return str(file["scenario"][...]) if "scenario" in file.variables else OVER_TIME + file.rule
 
 
 def time_text(seconds: int) -> str:
@@ -128,7 +141,9 @@ def most_severe(findings: Iterable[Finding]) -> Finding | None:
 
 def failure(findings: Iterable[Finding], *, guarantee: bool) -> str | None:
     """Why the run must fail, or None. Plain (P1) promises only the two extreme corners."""
-    promised = [each for each in findings if guarantee or each.point in (EXPORT, IMPORT)]
+    promised = [
+        each for each in findings if guarantee or each.rule or each.point in (EXPORT, IMPORT)
+    ]
     if (worst := most_severe(promised)) is None:
         return None
     count = sum(each.violations for each in promised)

@@ -30,6 +30,9 @@ _PHASE_FLOW_SHARE = 0.5  # of a step's solve, for a rule that runs power flows a
 _THINNED_BUS_STEPS = 2_000_000
 _VARIANT_SOLVES = 15  # five variants, each up to three times as slow as a plain step
 _VARIANTS_MB = 600
+# Sharing over time: the share of steps that is congested, and how often `even` solves them.
+_CONGESTED, _SEARCH_STEPS, _SEARCH_ROUNDS, _PASSES = 1 / 3, 128, 50, 3
+_YEAR_MB_PER_BUS_STEP = 200e-6
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class _Cost:
     solves: bool = False
     flows: bool = False  # runs power flows at every step
     thinned: bool = False  # holds several variants of an option, on a bounded number of steps
+    searches: int | None = None  # holds the whole period, and runs `even` so many times
 
 
 # A group never holds two rules with an outside job between them, so it cannot wait for itself.
@@ -59,6 +63,10 @@ _COSTS = {
     "band_value": _Cost(0.1, "case", thinned=True),
     "forecast_breaks": _Cost(0.3, "case", thinned=True),
     "reactive_value": _Cost(0.3, "case", thinned=True),
+    "rule_limits": _Cost(0.3, group="sharing", solves=True, searches=1),
+    "joint_size": _Cost(1.0, solves=True, searches=6),
+    "rule_losses": _Cost(0.5, searches=0),
+    "check_rules": _Cost(10.0, flows=True),
     "check_box": _Cost(2.5, group="checks", flows=True),
     "check_dispatch": _Cost(1.4, "case", flows=True),
     "figure": _Cost(0.2, group="exhibits", solves=True),
@@ -77,6 +85,8 @@ class JobSizes:
         self.steps = expected_steps(config)
         self.chunks = chunk_count(config, buses=buses, customers=customers)
         self._step_seconds = step_seconds(config, buses=buses, customers=customers)
+        priced = {**config, "guarantee": True, "refine": False}
+        self._priced_seconds = step_seconds(priced, buses=buses, customers=customers)
         self._compiled = config["engine"] == "fast" or customers > 0
         scenarios, cases = len(config["scenarios"]), len(config["demand_cases"])
         self._cubes = {"one": 1, "case": scenarios, "all": scenarios * cases}
@@ -87,6 +97,10 @@ class JobSizes:
             return math.ceil(self.steps / self.chunks) * self._step_seconds
         cost = _COSTS[rule]
         reading = 1e-6 * cost.microseconds * self.buses * self.steps * self._cubes[cost.cubes]
+        if cost.searches:
+            congested = _CONGESTED * self.steps
+            search = _SEARCH_ROUNDS * min(congested, _SEARCH_STEPS) + _PASSES * congested
+            return reading + cost.searches * (self.steps + search) * self._priced_seconds
         solves: float = min(self.steps, _SAMPLED_SOLVES) if cost.solves else 0
         if self.customers and cost.thinned:
             solves = _VARIANT_SOLVES * min(self.steps, most_phase_steps(self.customers))
@@ -98,6 +112,10 @@ class JobSizes:
             solves = _VARIANT_SOLVES * min(self.steps, _THINNED_BUS_STEPS // self.buses)
         return reading + solves * self._step_seconds
 
+    def over_time_seconds(self) -> float:
+        """The expected work (s) of sharing curtailment over time; `even` stands for two rules."""
+        return 2 * self.seconds("rule_limits") + self.seconds("joint_size")
+
     def memory_mb(self, rule: str, *, attempt: int = 1, file_mb: float = 0.0) -> int:
         """The memory to ask for. ``file_mb`` is the size of the raw files that the job parses."""
         per_bus = _MB_PER_BUS
@@ -106,6 +124,8 @@ class JobSizes:
         peak = _BASE_MB + per_bus * self.buses + _MB_PER_STEP * self.steps
         if self.customers and (_COSTS[rule].solves or _COSTS[rule].flows or _COSTS[rule].thinned):
             peak += _PHASE_MB + _MB_PER_PAIR * self.customers * (self.buses + self.customers)
+        if _COSTS[rule].searches is not None:
+            peak += _YEAR_MB_PER_BUS_STEP * self.buses * self.steps
         peak += _MB_PER_FILE_MB * file_mb + _VARIANTS_MB * _COSTS[rule].thinned
         return 100 * math.ceil((_MEMORY_MARGIN * peak + _SNAKEMAKE_MB) / 100) * 2 ** (attempt - 1)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fairdhc.check.balanced.checker import Boxes, Checker
 from fairdhc.check.balanced.model import Powers
-from fairdhc.check.findings import Finding
+from fairdhc.check.findings import Finding, checked_name
 from fairdhc.grid.balanced.feeder import Feeder, Floats
 from fairdhc.progress import Progress, counted
 from fairdhc.settings import Settings
@@ -36,7 +36,7 @@ class CubeCheck:
     ) -> None:
         self._progress = progress
         self._cube, self._demand, self._band, self._factor = cube, demand, band, demand_factor
-        nodes, scenario = list(cube["node"][:]), str(cube["scenario"][...])
+        nodes, scenario = list(cube["node"][:]), checked_name(cube)
         axes = len(nodes) + (0 if band is None else 2 * len(feeder.buses))
         self._size = axes * len(feeder.buses)
         self._checker = Checker(

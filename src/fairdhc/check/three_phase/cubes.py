@@ -43,7 +43,7 @@ class PhaseCubeCheck:
         progress: Progress | None = None,
     ) -> None:
         self._cube, self._demand, self._band, self._factor = cube, demand, band, demand_factor
-        nodes, scenario = list(cube["node"][:]), str(cube["scenario"][...])
+        nodes, scenario = list(cube["node"][:]), found.checked_name(cube)
         self._checker = PhaseChecker(
             feeder, nodes, settings, demand_case=demand_case, scenario=scenario, progress=progress
         )

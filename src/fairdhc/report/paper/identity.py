@@ -46,6 +46,7 @@ _FREE = {
     "engine",
     "carbon_prices",
     "curtailment_shares",
+    "over_time",
     "figures",
     "tables",
     "report",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from fairdhc.check import findings as found
 from fairdhc.check.findings import Finding, Reading
+from fairdhc.exhibits.data.losses import RULE_LABELS
 from fairdhc.exhibits.words import number
 from fairdhc.grid import PhaseFeeder
 from fairdhc.report.blocks import Block, Fold, Grid, Section, Text
@@ -59,7 +60,13 @@ def safety(study: Study) -> Section | None:
     violations = sum(each.violations for each in findings)
     opening = f"{violations:,} violations." if violations != 1 else "One violation."
     by_opendss = findings[0].engine == found.OPENDSS
-    text = (_by_opendss if by_opendss else _by_power_grid_model)(study, findings)
+    of_cubes, of_rules = ([f for f in findings if bool(f.rule) == own] for own in (False, True))
+    text = (_by_opendss if by_opendss else _by_power_grid_model)(study, of_cubes)
+    if of_rules:
+        text += (
+            f" Another {sum(each.power_flows for each in of_rules):,} power flows checked the "
+            "boxes of the rules for fairness over time in the same way, on a smaller sample."
+        )
     if study.plan.band:
         text += (
             " The extreme corners and the PV were tried at both ends of the demand band, and the "
@@ -86,12 +93,17 @@ def safety(study: Study) -> Section | None:
         [label, *_cells([each for each in findings if each.scenario == name], quantities)]
         for name, label in study.labels.items()
     ]
+    by_rule = [
+        [label, *_cells(part, quantities)]
+        for rule, label in RULE_LABELS.items()
+        if (part := [each for each in of_rules if each.rule == rule])
+    ]
     by_point = []
     for point, label in _POINTS.items():
-        part = [each for each in findings if each.point == point]
+        part = [each for each in of_cubes if each.point == point]
         if part or point != found.KNOWN:
             by_point.append([label, *_cells(part, quantities), f"{sum(f.steps for f in part):,}"])
-    if any(cell.endswith(_MARK) for row in by_scenario + by_point for cell in row[1:]):
+    if any(cell.endswith(_MARK) for row in by_scenario + by_rule + by_point for cell in row[1:]):
         caption += (
             f"{_MARK} At this step the load alone breaks the limit, and "
             f"{_ALLOWED[study.settings.existing]}."
@@ -108,6 +120,10 @@ def safety(study: Study) -> Section | None:
             open=violations > 0,
         ),
     ]
+    if by_rule:
+        note = "The limits per step are their scenario's, above."
+        grid = Grid("safety-rules", ["Rule", *header], by_rule, note)
+        blocks.append(Fold("By rule for fairness over time", [grid]))
     return Section("safety", "Safety check", blocks)
 
 

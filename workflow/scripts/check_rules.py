@@ -1,0 +1,24 @@
+"""Run power-grid-model or OpenDSS on the boxes of the rules that share curtailment over time."""
+
+from fairdhc.capacity import Settings
+from fairdhc.check.engines import cube_check
+from fairdhc.config.job import blocks, job
+from fairdhc.progress import logged
+from fairdhc.store import read_feeder
+from fairdhc.store.band_file import open_band
+from fairdhc.store.cube import read_raw
+from fairdhc.store.findings import write_findings
+from fairdhc.store.netcdf import steps_per_block
+
+params, paths = snakemake.params, snakemake.input
+
+with job(snakemake), read_raw(paths.demand) as demand, open_band(paths.get("band")) as band:
+    feeder, _ = read_feeder(paths.feeder)
+    case = params.case | {"settings": Settings(**params.settings), "progress": logged()}
+    findings = []
+    for path in paths.limits:
+        with read_raw(path) as file:
+            steps = blocks(0, len(file["time"]), steps_per_block(len(feeder.buses)))
+            check = cube_check(feeder)(feeder, file, demand, band, **case)
+            findings += check.box(steps, **params.check)
+    write_findings(findings, snakemake.output[0])
