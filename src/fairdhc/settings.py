@@ -131,6 +131,12 @@ class Settings:
             0.0 - limit if self.reactive == "absorbing" else limit,
         )
 
+    @property
+    def plain_q_per_p(self) -> tuple[float, ...]:
+        """The ratios to try for all inverters alike: unity first if it is free, then the least."""
+        least, most = self.q_per_p_range
+        return (0.0, least) if least < most else (least,)
+
 
 def setting_names(mark: str = "help") -> list[str]:
     """The names of all settings, or of those that are `balanced` or `checked`."""

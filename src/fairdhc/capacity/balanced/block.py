@@ -53,14 +53,14 @@ def solve_block(
             narrow_power_factor(problem, answers[-1], settings.engine, floor)
     if floor is not None:
         raise_to(floor, problem, answers[1], settings.engine)
-    status = _status(steps, answers)
+    status = status_of(steps, answers)
     solved = status & (Status.NO_POWER_FLOW | Status.FAILED) == 0
     boxes = [as_it_is(answer) for answer in answers]
     if settings.guarantee:
         boxes = safe_sizes(problems[0], np.flatnonzero(solved), answers[0], answers[1].size, floor)
     if settings.refine:
         refine_box(problems, answers, boxes, np.flatnonzero(solved), settings, floor)
-        status = _status(steps, answers)
+        status = status_of(steps, answers)
 
     arrays: dict[str, NDArray[Any]] = {"status": status, "certified": solved & settings.guarantee}
     arrays["q_per_p"] = np.where(solved[:, np.newaxis], answers[0].ratio, np.nan)
@@ -99,7 +99,7 @@ def _first_held(
     return (int(rows[found[0]]), int(limit[found[0]])) if len(found) else None
 
 
-def _status(steps: Steps, answers: list[Answer]) -> NDArray[np.uint8]:
+def status_of(steps: Steps, answers: list[Answer]) -> NDArray[np.uint8]:
     status = np.full(len(steps), Status.NO_POWER_FLOW, dtype=np.uint8)
     status[steps.solved] = Status.SOLVED
     status[steps.relaxed] = Status.RELAXED

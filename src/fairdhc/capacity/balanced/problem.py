@@ -133,15 +133,16 @@ def problem_of(
     equal = np.full((1, nodes), 1 / nodes)
     cone = scenario.cone_factor(nodes)
     free, blame, rows = np.ones((1, nodes)), np.zeros(len(steps), dtype=np.int64), steps.solved
-    shut = np.zeros(nodes, dtype=bool) if cap is None else cap[0] == 0
+    shut = np.zeros((1, nodes), dtype=bool) if cap is None else cap == 0
     if len(steps.relaxed) or shut.any():
         extremes = Extremes(*(values[steps.relaxed] for values in steps.extremes))
         stopped, blame[steps.relaxed] = blocked(steps.layout, extremes, sign, steps.existing)
         free = np.ones((len(steps), nodes))
         free[steps.relaxed] = ~stopped
         if shut.any():
-            blame[free.all(axis=1)] = Binding.MAX_EXPORT + KINDS * steps.layout.der_bus[shut][0]
-            free[:, shut] = 0.0
+            first = Binding.MAX_EXPORT + KINDS * steps.layout.der_bus[shut.argmax(axis=1)]
+            blame = np.where(free.all(axis=1) & shut.any(axis=1), first, blame)
+            free *= ~shut
         # With m nodes above zero the ratio of the norms is at most sqrt(m).
         movers = free.sum(axis=1)
         possible = movers > 0 if cone == 1 else (movers == nodes) | (movers > cone**2 + 1e-6)

@@ -136,6 +136,28 @@ class Side:
             best, pool, plan.price, lost * float(best.sum()), priced, shares, self._sharp, split
         )
 
+    def part_of_caps(self, *, search: bool) -> Grown:
+        """The caps if they are proven; else nothing or, with `search`, their proven part."""
+        self._sharp, split = self._case.free is not None, False
+        best, trial, high = 0.0, 1.0, 1.0
+        for _ in range(_ROUNDS if self._cap.any() else 0):
+            size = trial * self._cap
+            proof = self._prove(size, size, np.zeros(0, np.int64), split)
+            multiple = proof.multiple(self._floor, size) if proof else 0.0
+            best = max(best, trial * multiple)
+            broken = proof is not None and bool((proof.likely > 0).any())
+            if best == 1 or (broken and not search):
+                break
+            if multiple < 1 and not broken and not split:
+                split, self._sharp = self._sharp, True
+                continue
+            high = trial if multiple < 1 else high
+            if not search or best >= (1 - _GOOD_ENOUGH) * high:
+                break
+            trial = min(best * (1 + _GOOD_ENOUGH), high) if 0 < multiple < 1 else high
+            trial = trial if trial < high and best * 1.01 < high else (best + high) / 2
+        return Grown.none(self._nodes)._replace(size=self._cap * best * (search or best == 1))
+
     def _proven(self, proof: Proof, size: Floats) -> Floats:
         """The sizes, scaled down until the proof holds. Those at their caps stay, if they can."""
         safe = size * proof.multiple(self._floor, size)

@@ -65,8 +65,8 @@ def phase_capacity(
     names = tuple(nodes)
     if len(set(names)) < len(names) or not names:
         feeder.der_nodes(names)
-    acting = settings.controls == "acting" and bool(feeder.regulators or feeder.capacitors)
-    watch = _watch_of(feeder, names, acting)
+    acting = controls_act(feeder, settings)
+    watch = watch_of(feeder, names, acting)
     ports = watch.ports
     amounts = amounts_of(ports, demand_mw, demand_mvar, generation_mw, generation_mvar)
     behind = amounts[:, ports.load_mw].copy()
@@ -78,7 +78,7 @@ def phase_capacity(
         if np.ndim(weight_demand_mw) == 1 and (nominal := typical[ports.load_mw].sum()) > 0:
             typical[ports.load_mvar] *= behind.sum() / nominal
             typical[ports.load_mw] = behind[0]
-    low, high = _range(ports, amounts, band)
+    low, high = range_of(ports, amounts, band)
     solver = _Solver(watch, names, scenario, settings, acting, imports, typical)
     for i in range(len(amounts)):
         if progress:
@@ -89,8 +89,31 @@ def phase_capacity(
     return solver.envelope(amounts)
 
 
+def controls_act(feeder: PhaseFeeder, settings: Settings) -> bool:
+    """Whether the feeder has controls, and they are not held."""
+    return settings.controls == "acting" and bool(feeder.regulators or feeder.capacitors)
+
+
+def with_engine(aim: Aim, engine: str) -> Aim:
+    """The aim, solved by this engine."""
+    if engine == "fast":
+        return aim
+    from fairdhc.capacity.three_phase.reference import solve_with_cvxpy
+
+    return aim._replace(solver=partial(solve_with_cvxpy, solver=engine))
+
+
+def metered_amounts(ports: Ports, settings: Settings) -> list[int]:
+    """The amounts that the limits take the place of: those behind the nodes' meters, if any."""
+    if settings.limits_at != "meter":
+        return []
+    generators = [ports.generator_mw.start + g for w in ports.wirings for g in w.generators]
+    return [*(load for own in ports.wirings for load in own.loads), *generators]
+
+
 @lru_cache(maxsize=1)
-def _watch_of(feeder: PhaseFeeder, nodes: tuple[str, ...], acting: bool) -> Watch:
+def watch_of(feeder: PhaseFeeder, nodes: tuple[str, ...], acting: bool) -> Watch:
+    """All that has a limit, for these DER nodes."""
     ports = ports_of(feeder, nodes)
     if acting:
         check_controls(ports)
@@ -103,7 +126,7 @@ def _memory(watch: Watch, problem: str, typical: bytes) -> dict[Any, Any]:
     return {}
 
 
-def _range(ports: Ports, amounts: Floats, band: DemandBand | None) -> tuple[Floats, Floats]:
+def range_of(ports: Ports, amounts: Floats, band: DemandBand | None) -> tuple[Floats, Floats]:
     """The least and the greatest amounts of each step. They hold the expected ones."""
     low, high = amounts.copy(), amounts.copy()
     if band is not None:
@@ -142,10 +165,7 @@ class _Solver:
         self._cap, ports = np.array(settings.export_caps_mw(nodes)), watch.ports
         pairs = [(node, load) for node, own in enumerate(ports.wirings) for load in own.loads]
         self._node, self._load = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-        self._metered: list[int] = []
-        if settings.limits_at == "meter":
-            generators = [ports.generator_mw.start + g for w in ports.wirings for g in w.generators]
-            self._metered = [*self._load, *generators]
+        self._metered = metered_amounts(ports, settings)
         self._steps: list[dict[str, Any]] = []
         self._warnings: dict[str, str] = {}
         self._without = np.zeros(len(nodes), dtype=bool)
@@ -166,11 +186,7 @@ class _Solver:
         own = np.bincount(self._node, demand[self._load], len(self._nodes)).astype(float)
         self._without |= own <= 0
         aim = Aim.of(self._scenario, demand_shares(own[np.newaxis])[0])
-        if self._settings.engine != "fast":
-            from fairdhc.capacity.three_phase.reference import solve_with_cvxpy
-
-            return aim._replace(solver=partial(solve_with_cvxpy, solver=self._settings.engine))
-        return aim
+        return with_engine(aim, self._settings.engine)
 
     @property
     def _anchor(self) -> Grown | None:

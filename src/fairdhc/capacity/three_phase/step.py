@@ -33,18 +33,11 @@ def solve_step(
 ) -> StepBox:
     """`start` has the export rows of a like step; `imports=False` stops after export."""
     ports, reach = case.watch.ports, case.watch.reach
-    high, nodes = case.high.copy(), len(cap)
-    imported = Grown.none(nodes)
+    nodes = len(cap)
     if not case.enclosed:
-        return StepBox(imported, imported, np.zeros(nodes))
-    if settings.min_import_mw and settings.guarantee:
-        even = Aim(True, np.full(nodes, 1 / nodes), aim.share, 1.0)
-        wanted = np.minimum(reach, settings.min_import_mw)
-        imported, start = Side(case, high, ports.imports, even, wanted).grow(), None
-        # Import that sat right on a limit would leave no room to prove any export.
-        short = imported.size < settings.min_import_mw
-        imported = imported._replace(size=imported.size * np.where(short, 0.98, 1))
-        high[ports.imports] = imported.size
+        return StepBox(Grown.none(nodes), Grown.none(nodes), np.zeros(nodes))
+    imported, high = _least_import(case, aim, settings)
+    start = None if settings.min_import_mw else start
 
     def export_at(ratio: Floats, start: Grown | None) -> Grown:
         own = replace(case, terms=ports.terms_with(ratio)) if ratio.any() else case
@@ -88,6 +81,37 @@ def solve_step(
     elif (imported.size >= settings.min_import_mw).all():
         imported = more._replace(size=imported.size, cost=0.0)
     return StepBox(export, imported, ratio)
+
+
+def prove_step(case: Case, aim: Aim, size: Floats, settings: Settings, *, search: bool) -> StepBox:
+    """These export sizes around the least import, as `Side.part_of_caps` proves them."""
+    ports, none = case.watch.ports, Grown.none(len(size))
+    if not case.enclosed:
+        return StepBox(none, none, none.size)
+    imported, high = _least_import(case, aim, settings)
+    boxes = []
+    for plain in settings.plain_q_per_p:
+        ratio = _rounded(np.full(len(size), plain))
+        own = replace(case, terms=ports.terms_with(ratio)) if plain else case
+        export = Side(own, high, ports.exports, aim, size).part_of_caps(search=search)
+        boxes.append(StepBox(export, imported, ratio))
+        if (export.size == size).all():
+            break
+    return max(boxes, key=lambda box: box.export.size.sum())
+
+
+def _least_import(case: Case, aim: Aim, settings: Settings) -> tuple[Grown, Floats]:
+    """The import that each node keeps, and the case's greatest amounts with it."""
+    side, high, nodes = case.watch.ports.imports, case.high.copy(), len(aim.share)
+    if not (settings.min_import_mw and settings.guarantee):
+        return Grown.none(nodes), high
+    even = Aim(True, np.full(nodes, 1 / nodes), aim.share, 1.0)
+    wanted = np.minimum(case.watch.reach, settings.min_import_mw)
+    imported = Side(case, high, side, even, wanted).grow()
+    # Import that sat right on a limit would leave no room to prove any export.
+    short = imported.size < settings.min_import_mw
+    high[side] = size = imported.size * np.where(short, 0.98, 1)
+    return imported._replace(size=size), high
 
 
 def _import_about(export: Grown, ratio: Floats, size: Floats, aim: Aim, cap: Floats) -> float:

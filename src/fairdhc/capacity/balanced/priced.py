@@ -1,0 +1,216 @@
+"""Export up to what each node wants, on a balanced feeder; see `fairdhc.capacity.priced`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fairdhc.capacity.balanced.base_case import band_ends, base_case
+from fairdhc.capacity.balanced.block import status_of
+from fairdhc.capacity.balanced.engines import solve_problem
+from fairdhc.capacity.balanced.guarantee.certificate import Certificate
+from fairdhc.capacity.balanced.guarantee.separate_branches import safe_sizes
+from fairdhc.capacity.balanced.improve import narrow_power_factor
+from fairdhc.capacity.balanced.layout import layout_of
+from fairdhc.capacity.balanced.least_import import least_import
+from fairdhc.capacity.balanced.problem import EXPORT, Answer, Problem, problem_of
+from fairdhc.capacity.balanced.search import largest_scale
+from fairdhc.capacity.balanced.solve import block_length
+from fairdhc.capacity.balanced.steps import Steps
+from fairdhc.capacity.demand import Demand
+from fairdhc.capacity.envelope import KINDS, Envelope, Status
+from fairdhc.capacity.scenario import SCENARIOS
+from fairdhc.errors import InputError
+from fairdhc.grid import Feeder
+from fairdhc.grid.balanced.distflow import demand_arrays
+from fairdhc.grid.balanced.feeder import Floats
+from fairdhc.progress import Progress
+from fairdhc.settings import Settings
+
+Rows = NDArray[np.int64]
+# To within these, a factor is found for a tangent point and for a limit.
+_ROUGH, _FINE = 0.02, 2e-5
+_HAIR = 1e-3
+"""The part of the objective that may be given up so that uncut nodes keep all that they want."""
+
+
+class BalancedSteps:
+    """Steps with (step, node) wanted export. `congested` marks those where it is not proven."""
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        nodes: tuple[str, ...],
+        demand: Demand,
+        wanted_mw: Floats,
+        settings: Settings,
+    ) -> None:
+        if demand.generation_mw is not None or demand.generation_mvar is not None:
+            raise InputError(f"{feeder.name} is balanced: subtract generation from the demand")
+        self._feeder, self._nodes, self._settings = feeder, nodes, settings
+        self._wanted_mw, self._wanted = wanted_mw, wanted_mw / feeder.base_mva
+        mw, mvar = demand_arrays(feeder, demand.net_mw, demand.mvar)
+        self._demand, count = [mw, mvar, *band_ends(feeder, demand.band, len(mw))], len(mw)
+        self._floor = np.zeros_like(wanted_mw)
+        self._ratio = np.full_like(wanted_mw, settings.plain_q_per_p[0])
+        self._limit, self._status = np.zeros(count, np.int64), np.zeros(count, np.uint8)
+        self.congested = np.zeros(count, bool)
+        self._only: Steps | None = None
+        for rows, steps in self._blocks(np.arange(count)):
+            self._screen(rows, steps)
+            self._only = steps if len(rows) == count else None
+
+    def _blocks(self, chosen: Rows) -> Iterator[tuple[Rows, Steps]]:
+        layout, length = layout_of(self._feeder, self._nodes), block_length(self._feeder)
+        for start in range(0, len(chosen), length):
+            rows = chosen[start : start + length]
+            if self._only is not None and len(rows) == len(self._only):
+                yield rows, self._only
+            else:
+                yield rows, base_case(layout, [each[rows] for each in self._demand], self._settings)
+
+    def _screen(self, rows: Rows, steps: Steps) -> None:
+        settings, status, todo = self._settings, status_of(steps, []), steps.solved
+        if least := settings.min_import_mw / self._feeder.base_mva:
+            self._floor[rows] = least_import(steps, least, settings).size
+            failed = np.isnan(self._floor[rows[todo], 0])
+            status[todo[failed]] |= np.uint8(Status.FAILED)
+            todo = todo[~failed]
+        wanted, floor = self._wanted[rows], self._floor[rows]
+        todo = todo[wanted[todo].any(axis=1)]
+        for plain in settings.plain_q_per_p:
+            if len(todo):
+                certificate = Certificate(steps, np.full((1, len(self._nodes)), plain))
+                excess, limit = certificate.excess(todo, wanted, floor)
+                self._ratio[rows[todo]] = plain
+                self._limit[rows[todo]] = np.where(excess <= 0, 0, limit)
+                todo = todo[~(excess <= 0)]
+        self._status[rows], self.congested[rows[todo]] = status, True
+
+    @cached_property
+    def parts(self) -> list["Congested"]:
+        """The congested steps, in blocks."""
+        return [
+            Congested(rows, steps, self._wanted[rows], self._floor[rows], self._settings)
+            for rows, steps in self._blocks(np.flatnonzero(self.congested))
+        ]
+
+    def limits(self, price: Floats | None, progress: Progress | None) -> Envelope:
+        """The best boxes at (step, node) prices or, with None, the wanted ones scaled down."""
+        size, ratio, status = self._wanted.copy(), self._ratio.copy(), self._status.copy()
+        cost, base_mva = np.zeros(len(size)), self._feeder.base_mva
+        for part in self.parts:
+            rows = part.rows
+            found, cost[rows] = (part.scaled(), 0.0) if price is None else part.best(price[rows])
+            size[rows], ratio[rows] = found.size, found.ratio
+            status[rows] |= found.status
+            if progress:
+                progress(int(rows[-1]) + 1, len(size), "")
+        solved = status & (Status.NO_POWER_FLOW | Status.FAILED) == 0
+        # The user's own numbers come back exactly, whatever the base power.
+        export = np.where(size >= self._wanted, self._wanted_mw, size * base_mva)
+        least_mw = self._settings.min_import_mw
+        kept = np.where(self._floor == least_mw / base_mva, least_mw, self._floor * base_mva)
+        arrays: dict[str, Any] = {
+            "export_limit_mw": np.minimum(export, self._wanted_mw),
+            "import_limit_mw": 0.0 - kept,
+            "export_cost_mw": cost * base_mva,
+            "import_cost_mw": np.zeros(len(size)),
+            "q_per_p": ratio,
+        }
+        for values in arrays.values():
+            values[~solved] = np.nan
+        return Envelope(
+            nodes=self._nodes,
+            status=status,
+            certified=solved & (not self._feeder.reduced),
+            binding=(self._limit % KINDS).astype(np.uint8),
+            binding_bus=np.where(self._limit > 0, self._limit // KINDS, -1).astype(np.int32),
+            import_binding=np.zeros(len(size), np.uint8),
+            import_binding_bus=np.full(len(size), -1, np.int32),
+            **arrays,
+        )
+
+
+class Congested:
+    """A block of the congested steps `rows`, with export `wanted` around a `floor` of import."""
+
+    def __init__(
+        self, rows: Rows, steps: Steps, wanted: Floats, floor: Floats, settings: Settings
+    ) -> None:
+        self.rows, self._floor, self._settings = rows, floor, settings
+        ratios = settings.q_per_p_range
+        self._plain = problem_of(
+            steps, EXPORT, SCENARIOS["s1"], wanted, settings.bound, ratios, wanted
+        )
+        self._wanted = wanted * self._plain.free
+
+    @cached_property
+    def _rough(self) -> Answer:
+        return self._scaled([*self._settings.plain_q_per_p], _ROUGH)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """(P1), linearised where the wanted output, scaled down, meets the limits."""
+        return replace(
+            self._plain, tangent=self._plain.flow_at(self._rough.size, self._rough.ratio)
+        )
+
+    def scaled(self) -> Answer:
+        """The largest proven multiple of the wanted export, for the nodes that may export."""
+        ratios: list[Floats | float] = [*self._settings.plain_q_per_p]
+        if self._plain.reactive == "free":
+            ratios.append(self.best(np.ones_like(self._wanted))[0].ratio)
+        return self._scaled(ratios, _FINE)
+
+    def _scaled(self, ratios: list[Floats | float], tolerance: float) -> Answer:
+        best, none = Answer.blank(self._plain), np.zeros_like(self._wanted)
+        best.size[:] = 0.0
+        for each in ratios:
+            ratio = none + each
+            certificate, rows = Certificate(self._plain, ratio), self._plain.rows
+            size = self._fitted(certificate, rows, none, self._wanted, tolerance)
+            better = size.sum(axis=1) > best.size.sum(axis=1)
+            best.size[better], best.ratio[better] = size[better], ratio[better]
+        return best
+
+    def _fitted(
+        self, certificate: Certificate, rows: Rows, kept: Floats, rest: Floats, tolerance: float
+    ) -> Floats:
+        """`kept` plus the largest proven part of `rest`; zero where none is, and at other steps."""
+        tried, size = kept + rest, np.zeros_like(rest)
+
+        def trial(rows: Rows, factor: Floats) -> tuple[Floats, Rows]:
+            tried[rows] = kept[rows] + factor[:, np.newaxis] * rest[rows]
+            return certificate.excess(rows, tried, self._floor)
+
+        factor = largest_scale(
+            trial, rows, np.ones(len(rows)), most=1.0, relative=tolerance, absolute=_FINE
+        )[0][:, np.newaxis]
+        size[rows] = np.where(factor > 0, kept[rows] + factor * rest[rows], 0.0)
+        return size
+
+    def best(self, price: Floats) -> tuple[Answer, Floats]:
+        """The proven sizes that are worth most, and per step the total that the proof took."""
+        engine, rough = self._settings.engine, self._rough
+        problem = replace(self.problem, weight=price)
+        answer = solve_problem(problem, engine)
+        if problem.reactive == "free":
+            narrow_power_factor(problem, answer, engine, self._floor)
+        rows = problem.rows[~np.isnan(answer.size[problem.rows, 0])]
+        whole = np.nan_to_num(answer.size)
+
+        # First only the nodes that are cut back anyway give way to the proof.
+        uncut = np.where(whole >= self._wanted, whole, 0.0)
+        size = self._fitted(Certificate(problem, answer.ratio), rows, uncut, whole - uncut, _FINE)
+        worth = problem.objective(size) / (1 - _HAIR)
+        if len(rows := rows[(worth < problem.objective(whole))[rows]]):
+            other = safe_sizes(problem, rows, answer, floor=self._floor)[0].size
+            rows = rows[(problem.objective(other) > worth)[rows]]
+            size[rows] = other[rows]
+        worse = problem.objective(size) < (1 - _HAIR) * problem.objective(rough.size)
+        size[worse], answer.ratio[worse] = rough.size[worse], rough.ratio[worse]
+        return replace(answer, size=size), (whole - size).sum(axis=1).clip(min=0)

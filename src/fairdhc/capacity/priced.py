@@ -1,0 +1,122 @@
+"""Export limits up to what each node wants, shared out by a price for each node.
+
+Every box is proven, whatever `Settings.guarantee` says, and its import is the least
+(`min_import_mw`). A step at which all that is wanted is proven safe gets just that. At the others,
+the balanced model linearises where the wanted output meets the limits, which comes near the AC
+optimum in one solve, whatever `Settings.refine` says.
+
+For many prices at the same steps, keep one `WantedExport`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fairdhc.capacity.balanced.priced import BalancedSteps
+from fairdhc.capacity.demand import Demand
+from fairdhc.capacity.envelope import Envelope
+from fairdhc.errors import InputError
+from fairdhc.grid import Feeder, PhaseFeeder
+from fairdhc.grid.balanced.feeder import Floats
+from fairdhc.progress import Progress
+from fairdhc.settings import Settings
+
+if TYPE_CHECKING:
+    from fairdhc.capacity.three_phase.priced import PhaseSteps
+
+
+class WantedExport:
+    """The export that the nodes want at some steps, and all that does not depend on its price.
+
+    Steps are independent: the result does not depend on how they are split among calls.
+
+    Attributes:
+        wanted_mw: (step, node), held to `max_export_mw`.
+        congested: Per step, whether `wanted_mw` is not proven safe. Prices matter only there.
+    """
+
+    def __init__(
+        self,
+        feeder: Feeder | PhaseFeeder,
+        nodes: Sequence[str],
+        demand: Demand,
+        wanted_mw: ArrayLike,
+        settings: Settings,
+    ) -> None:
+        names = tuple(nodes) if isinstance(feeder, PhaseFeeder) else feeder.der_nodes(nodes)
+        self._names, self._shape = names, (len(np.atleast_2d(demand.mw)), len(names))
+        wanted = self._table("the wanted export", wanted_mw, zero=True)
+        self.wanted_mw = wanted = np.minimum(wanted, settings.export_caps_mw(names), order="C")
+        settings = settings if settings.guarantee else replace(settings, guarantee=True)
+        self._steps: BalancedSteps | PhaseSteps
+        if isinstance(feeder, PhaseFeeder):
+            from fairdhc.capacity.three_phase import priced
+
+            if len(set(names)) < len(names) or not names:
+                feeder.der_nodes(names)
+            self._steps = priced.PhaseSteps(feeder, names, demand, wanted, settings)
+        else:
+            self._steps = BalancedSteps(feeder, names, demand, wanted, settings)
+        self.congested = self._steps.congested
+
+    def limits(self, price: ArrayLike, progress: Progress | None = None) -> Envelope:
+        """The limits up to `wanted_mw` with the greatest sum of price times limit at each step.
+
+        `price` is (node,) or (step, node), and above zero.
+        """
+        table = self._table("the price", price, zero=False)
+        # Only the ratios among the nodes that want something count.
+        wanting = self.wanted_mw > 0
+        dearest = table.max(axis=1, where=wanting, initial=1e-300, keepdims=True)
+        weight = np.divide(table, dearest, where=wanting, out=np.ones(self._shape))
+        return self._steps.limits(weight, progress)
+
+    def safe_part(self, progress: Progress | None = None) -> Envelope:
+        """`wanted_mw` where that is proven, and else scaled down until it is."""
+        return self._steps.limits(None, progress)
+
+    def _table(self, name: str, values: ArrayLike, *, zero: bool) -> Floats:
+        given, (steps, nodes) = np.asarray(values, float), self._shape
+        if given.shape not in ((nodes,), (1, nodes), self._shape):
+            raise InputError(
+                f"{name} has the shape {given.shape}; it needs one value for each of the {nodes} "
+                f"DER nodes, once or for each of the {steps} steps"
+            )
+        table = np.broadcast_to(given, self._shape)
+        if not (good := np.isfinite(given) & (given >= 0 if zero else given > 0)).all():
+            step, node = np.argwhere(~np.atleast_2d(good))[0]
+            raise InputError(
+                f"{name} is {np.atleast_2d(given)[step, node]:g} for node {self._names[node]} at "
+                f"step {step}; it must be finite and {'zero or more' if zero else 'above zero'}"
+            )
+        return table
+
+
+def priced_limits(
+    feeder: Feeder | PhaseFeeder,
+    nodes: Sequence[str],
+    demand: Demand,
+    wanted_mw: ArrayLike,
+    price: ArrayLike,
+    settings: Settings,
+    *,
+    progress: Progress | None = None,
+) -> Envelope:
+    """`WantedExport.limits`, for one price."""
+    return WantedExport(feeder, nodes, demand, wanted_mw, settings).limits(price, progress)
+
+
+def safe_part(
+    feeder: Feeder | PhaseFeeder,
+    nodes: Sequence[str],
+    demand: Demand,
+    box_mw: ArrayLike,
+    settings: Settings,
+) -> Envelope:
+    """The (step, node) export boxes: exactly where they are proven, and else scaled down."""
+    return WantedExport(feeder, nodes, demand, box_mw, settings).safe_part()
