@@ -28,7 +28,7 @@ def least(year: Year, weight: ArrayLike | None = None) -> Envelope:
 def even(year: Year) -> Envelope:
     """The limits at which the worst-off node loses the lowest share, then the next, and so on."""
     whole, congested = year.screened()
-    if not congested.size:
+    if not year.pv_mw[congested].any():
         return whole
     used = even_answers(year, whole, congested)
     pure = [mix[0][1] for mix in used if len(mix) == 1]
