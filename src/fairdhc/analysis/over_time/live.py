@@ -1,7 +1,7 @@
 """The `online` rule, which knows only the past and the present step: for a year, or live."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,9 +55,7 @@ def next_limits(
         step_hours: The step's length.
     """
     if np.ndim(demand.mw) == 1:
-        demand = Demand(
-            **vars(demand) | {k: np.atleast_2d(vars(demand)[k]) for k in ("mw", "mvar")}
-        )
+        demand = replace(demand, mw=np.atleast_2d(demand.mw), mvar=np.atleast_2d(demand.mvar))
     if len(demand.mw) != 1:
         raise InputError(f"next_limits takes the demand of one step, not of {len(demand.mw)}")
     own = split_at_meters(feeder, nodes, demand)[0] if settings.limits_at == "meter" else None

@@ -60,7 +60,7 @@ def even_answers(year: Year, whole: Envelope, congested: Steps) -> list[list[tup
         price = (1 - _PULL) * price / price.sum() + _PULL * target / target.sum()
         return mix.weight, np.maximum(price, price.max() / PRICE_RANGE)
 
-    price = np.ones(len(energy))
+    price: Floats = np.ones(len(energy))
     for _ in range(_SAMPLE_ROUNDS):
         answers += sample.answers(price)
         weight, price = mixed(price, len(ranked) / len(sample.steps), _SEARCH_LEVELS)

@@ -116,4 +116,5 @@ def overlaid(whole: Envelope, parts: Iterable[tuple[Steps, Envelope, Any]]) -> E
             values[steps] = getattr(part, name)[rows]
         warnings += part.warnings
     changes: dict[str, Any] = {"warnings": tuple(first_of_each(warnings)), "node_binding": ()}
-    return replace(whole, **arrays | changes)
+    changes.update(arrays)
+    return replace(whole, **changes)
