@@ -70,6 +70,8 @@ def relax(layout: Layout, extremes: Extremes, existing: str) -> tuple[Limits, ND
     ) -> Floats:
         if np.isfinite(limit).any():
             beyond = value > limit if sign > 0 else value < limit
+            if rule is flow:  # A limit of zero without load leaves the engines no room either.
+                beyond |= value == limit
             if beyond.any():
                 broken[:] |= beyond.any(axis=1)
                 finite = np.where(np.isfinite(limit), limit, 0.0)
@@ -152,6 +154,7 @@ def blocked(
     else:
         voltage, kind = layout.v_min - extremes.v_dn, Binding.UNDERVOLTAGE
         flow = layout.p_min - extremes.P_dn
+    flow = np.where(flow == 0, SLACK, flow)
     if existing != "strict":  # That leaves room, unless a tolerated share of zero is none.
         shut = ((layout.p_max if sign > 0 else layout.p_min) == 0) & (existing == "tolerate")
         flow = np.where(shut, flow, -1.0)

@@ -33,6 +33,7 @@ from fairdhc.settings import Settings
 Rows = NDArray[np.int64]
 # To within these, a factor is found for a tangent point and for a limit.
 _ROUGH, _FINE = 0.02, 2e-5
+_ON = 1e-6
 _HAIR = 1e-3
 """The part of the objective that may be given up so that uncut nodes keep all that they want."""
 
@@ -193,10 +194,16 @@ class Congested:
         size[rows] = np.where(factor > 0, kept[rows] + factor * rest[rows], 0.0)
         return size
 
+    def _proven(self, rows: Rows, answer: Answer) -> NDArray[np.bool_]:
+        """Nearly so, for an answer that sits on a limit: `best` takes off the rest."""
+        return (
+            Certificate(self._plain, answer.ratio).excess(rows, answer.size, self._floor)[0] < _ON
+        )
+
     def best(self, price: Floats) -> tuple[Answer, Floats]:
         """The proven sizes that are worth most, and per step the total that the proof took."""
         engine, rough = self._settings.engine, self._rough
-        problem = replace(self.problem, weight=price)
+        problem = replace(self.problem, weight=price, proven=self._proven)
         answer = solve_problem(problem, engine)
         if problem.reactive == "free":
             narrow_power_factor(problem, answer, engine, self._floor)
@@ -211,6 +218,6 @@ class Congested:
             other = safe_sizes(problem, rows, answer, floor=self._floor)[0].size
             rows = rows[(problem.objective(other) > worth)[rows]]
             size[rows] = other[rows]
-        worse = problem.objective(size) < (1 - _HAIR) * problem.objective(rough.size)
+        worse = problem.objective(size) <= (1 - _HAIR) * problem.objective(rough.size)
         size[worse], answer.ratio[worse] = rough.size[worse], rough.ratio[worse]
         return replace(answer, size=size), (whole - size).sum(axis=1).clip(min=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +37,8 @@ class Problem(Steps):
         blame: Per step, that limit (see `KINDS`), or 0.
         rows: The steps that have something to solve.
         cap, floor: The greatest and the least size of each node, if any node has one.
+        proven: Says at which of some steps an answer is safe. The answer of a relaxation is then
+            kept there, even beyond (P1). Every cap must be finite.
     """
 
     sign: int
@@ -52,6 +55,7 @@ class Problem(Steps):
     rows: NDArray[np.int64]
     cap: Floats | None = None
     floor: Floats | None = None
+    proven: Callable[[NDArray[np.int64], Answer], NDArray[np.bool_]] | None = None
 
     def arguments(self) -> dict[str, Any]:
         """Everything that a kernel may ask for, by name."""

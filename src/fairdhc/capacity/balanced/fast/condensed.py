@@ -22,9 +22,9 @@ MOST_NODES = 15
 
 
 @kernel
-def condensed(k: Trace, nodes: int, cone: bool) -> None:
-    """Writes `size_at` (NaN unless the method converged) and `binding`."""
-    system = _Dense(k, nodes, cone)
+def condensed(k: Trace, nodes: int, cone: bool, caps: bool) -> None:
+    """Writes `size_at` (NaN unless the method converged) and `binding`. Caps are finite."""
+    system = _Dense(k, nodes, cone, caps)
     converged = iterate(k, system, 40)
     best: Value = 0.0
     code: Value = 0.0
@@ -50,7 +50,7 @@ class _Row(NamedTuple):
 class _Dense:
     """The sizes are the slacks of the inequalities that bear their names."""
 
-    def __init__(self, k: Trace, nodes: int, cone: bool) -> None:
+    def __init__(self, k: Trace, nodes: int, cone: bool, caps: bool) -> None:
         self.k, self.cone, self.names = k, cone, [f"{m:02}" for m in range(nodes)]
         self.pivots, self.voltage = [(name,) for name in self.names], Sensitivity(k, nodes)
         direction = {name: k.read("direction", m) for m, name in enumerate(self.names)}
@@ -59,6 +59,10 @@ class _Dense:
             room, use = self.voltage.room(m), dot(self._slopes(m), direction)
             scale = minimum(scale, where(minimum(room, use) > 0, room / use, math.inf))
         size = {name: 0.6 * scale * value for name, value in direction.items()}
+        self._caps = {}
+        for m, name in enumerate(self.names if caps else ()):
+            cap = where(k.read("cap", m) > 0, k.read("cap", m), direction[name])
+            size[name], self._caps[name] = minimum(size[name], 0.6 * cap), k.cell(cap)
         self._nodes = [
             [k.cell(value) for value in Node.read(k, m, size[name], cone=cone)]
             for m, name in enumerate(self.names)
@@ -95,6 +99,8 @@ class _Dense:
                 Affine(dot(slopes, size) - self.voltage.room(m), slopes),
                 VOLTAGE_SCALE,
             )
+        for name, cap in self._caps.items():
+            found["cap" + name] = Affine(size[name] - cap.get(), {name: 1.0}), cap.get()
         if self.cone:
             (per_share, portion, norm), factor = self._portions(size), self.k.table("cone")
             per_norm = factor / norm

@@ -35,8 +35,9 @@ def solve_fast(problem: Problem, answer: Answer) -> NDArray[np.int64]:
     layout = problem.layout
     upper = export and not layout.ratings_may_bind
     small = layout.nodes <= MOST_NODES and not layout.has_substation_limit
+    small &= problem.cap is None or problem.proven is not None
     worth_trying = {
-        Form.CONDENSED: upper and small and problem.reactive != "free" and problem.cap is None,
+        Form.CONDENSED: upper and small and problem.reactive != "free",
         Form.UPPER: upper,
         Form.LOWER: soc and not export,
         Form.BOTH: soc,
@@ -48,7 +49,11 @@ def solve_fast(problem: Problem, answer: Answer) -> NDArray[np.int64]:
         solve_form(problem, form, rows, answer)
         solved = ~np.isnan(answer.size[rows, 0])
         if form not in (Form.BOTH, Form.EPIGRAPH):
-            solved[solved] = excess(problem, rows[solved], answer)[0] <= _FEASIBLE
+            doubtful = solved.copy()
+            if problem.proven:
+                doubtful[solved] = ~problem.proven(rows[solved], answer)
+            if doubtful.any():
+                solved[doubtful] = excess(problem, rows[doubtful], answer)[0] <= _FEASIBLE
         rows = rows[~solved]
         answer.size[rows] = np.nan
     return rows
@@ -80,7 +85,7 @@ def solve_form(problem: Problem, form: Form, rows: NDArray[np.int64], answer: An
     }
     if form is Form.CONDENSED:
         arguments |= layout.paths
-        condensed(layout.nodes, model.cone)(rows, layout.size + 1, arguments)
+        condensed(layout.nodes, model.cone, model.caps)(rows, layout.size + 1, arguments)
     else:
         interior_point(model)(rows, layout.size + 1, arguments)
     answer.binding[rows] = binding[rows]
