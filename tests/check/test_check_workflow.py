@@ -33,7 +33,7 @@ def voltages(results, case, scenario, injection):
 
 def test_every_step_of_every_cube_is_checked(tiny_run):
     findings = read_findings(tiny_run / "check/summary.json")
-    findings = {(f.demand_case, f.scenario, f.point): f for f in findings}
+    findings = {(f.demand_case, f.scenario, f.point): f for f in findings if not f.rule}
     solar = open_dataset(tiny_run / "inputs/solar.nc")["solar"].values
     assert len(findings) == 18 * 4 + 6
     assert {(f.steps, f.violations) for f in findings.values()} == {(len(solar), 0)}
@@ -58,7 +58,7 @@ def test_every_step_of_every_cube_is_checked(tiny_run):
 
 
 def test_prices_spare_the_corners_and_an_inflated_cube_fails(run_workflow, tmp_path):
-    study = {"scenarios": ["s1"], "demand_cases": ["nominal"]}
+    study = {"scenarios": ["s1"], "demand_cases": ["nominal"], "over_time": False}
     results = tmp_path / "results"
     run_workflow(tmp_path, "check", "results/dhc/nominal.nc", **study)
     plan = run_workflow(tmp_path, "check", "--dry-run", carbon_price=70, **study).stdout
@@ -108,10 +108,13 @@ def test_a_violation_opens_the_report(tmp_path):
 def test_opendss_checks_a_street_and_fails_an_inflated_cube(run_workflow, tmp_path):
     feeder = {"source": str(write_street(tmp_path)), "der_nodes": "customers", "vmax": "253V"}
     study = {"feeder": feeder, "scenarios": ["s3"], "demand_cases": ["nominal"], "demand_band": 0.1}
+    study["over_time"] = True
     sample = "--config", "check={sample_steps: 3, inner_points: 4}"
     results = tmp_path / "results"
     run_workflow(tmp_path, "check", "results/dhc/nominal.nc", *sample, **study)
-    findings = {each.point: each for each in read_findings(results / "check/summary.json")}
+    findings = read_findings(results / "check/summary.json")
+    assert {each.rule for each in findings} == {"", "fixed", "least", "even", "online"}
+    findings = {each.point: each for each in findings if not each.rule}
     solar = open_dataset(results / "inputs/solar.nc")["solar"].values
     steps = len(solar)
     assert {(each.engine, each.violations) for each in findings.values()} == {("OpenDSS", 0)}
@@ -120,6 +123,7 @@ def test_opendss_checks_a_street_and_fails_an_inflated_cube(run_workflow, tmp_pa
     assert findings[found.DISPATCH].steps == (solar > 0).sum()
     assert findings[found.MIXED].extremes[found.HIGHEST].value > 1.09
 
+    study["over_time"] = False
     with netCDF4.Dataset(results / "dhc/nominal/s3.nc", "a") as cube:
         cube["export_limit"][7] *= 1.25
     done = run_workflow(tmp_path, "check", *sample, check=False, **study)

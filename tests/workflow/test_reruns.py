@@ -108,6 +108,11 @@ def test_prices_and_tariffs_redo_only_what_shows_money(study):
     assert plan >= PRICED | REPORT and not checks(plan)
 
 
+def test_a_weight_redoes_only_least(study):
+    plan = study.plan(over_time={"least_weight": "moer"})
+    assert named(r"(.*)\.nc", plan) == {"over_time/least", "over_time/losses"}
+
+
 def test_the_increases_redo_no_cube(study):
     plan = study.plan(capacity_increase=[0, 0.5, 1])
     assert exhibits(plan) == readers("energy", "economics") >= {"fig15", "fig17"}
