@@ -34,5 +34,5 @@ def losses(percent=THREE, sizes=(1, 2, 5), days=4, nodes=None, joint=(6, 6.4, 7.
             "day": pd.date_range("2013-01-01", periods=days),
             "sizing": ["fixed", "per_step", "joint"],
         },
-        {"scenario": "own0", "increase": 0.5, "least_weight": "energy", **attrs},
+        {"scenario": "own0", "increase": 0.5, "demand_case": "today", **attrs},
     )

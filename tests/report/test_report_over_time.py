@@ -8,7 +8,7 @@ from report_pages import make_report
 def test_the_answer_weights_nodes_by_their_energy_and_gives_the_joint_sizes(tmp_path):
     page = make_report(tmp_path, losses=losses())
     for words in (
-        "Take 8 MW of PV, the static limits of <i>0 plus 50%, from 2013-01-01 to 2013-01-04.",
+        "Take 8 MW of PV, the static limits of <i>0 plus 50%, at today demand from 2013-01-01",
         "the worst-off node loses 2.0% of its energy, and all together 1.2%",
         "the worst-off node loses 0.80% of its energy, and all together 0.70%",
         "With hindsight, the worst loss is 0.70%.",
@@ -33,8 +33,8 @@ def test_without_a_loss_there_is_no_table(tmp_path, data, words):
     assert words in page.text and "over-time-rules" not in page.tables
 
 
-def test_given_sizes_a_weight_and_a_size_without_end_are_named(tmp_path):
-    data = losses(joint=(0.1, 0.2, np.inf), increase=np.nan, least_weight="moer")
+def test_given_sizes_and_a_size_without_end_are_named(tmp_path):
+    data = losses(joint=(0.1, 0.2, np.inf), increase=np.nan)
     text = make_report(tmp_path, losses=data).text
-    assert "8 MW of PV, in the given sizes" in text and "by the emissions rate" in text
-    assert "200 kW with limits shared per step, and any amount if" in text.replace(".0 kW", " kW")
+    assert "8 MW of PV, in the given sizes" in text
+    assert "200.0 kW with limits shared per step, and any amount if" in text

@@ -52,7 +52,7 @@ def node_axis(axes: Axes, names: Sequence[str]) -> None:
         axes.set_xlabel("DER node (rank by impedance from the substation, nearest first)")
         return
     labels = [short(name) for name in names]
-    upright = len(labels) * (1 + max(map(len, labels))) > 90
+    upright = len(labels) * (1 + max(map(len, labels), default=0)) > 90
     axes.set_xticks(range(1, len(names) + 1), labels, rotation=90 if upright else 0)
     axes.set_xlabel("DER node (by impedance from the substation, nearest first)")
 

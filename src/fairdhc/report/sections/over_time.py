@@ -13,9 +13,10 @@ from fairdhc.exhibits.data.losses import (
 )
 from fairdhc.exhibits.words import decimals_for, number, percent, power, power_unit
 from fairdhc.report.blocks import Block, Grid, Section, Text
-from fairdhc.report.plan import LOSSES
+from fairdhc.report.plan import CHECK_SUMMARY, LOSSES
 from fairdhc.report.results import Study
 from fairdhc.report.sections.exhibits import figure_blocks
+from fairdhc.store.findings import read_findings
 
 _RULES = {
     "fixed": "the static limit at all times",
@@ -24,7 +25,6 @@ _RULES = {
     "even": "the worst-off first, with hindsight",
     "online": "the worst-off first, from the past alone",
 }
-_WEIGHTS = {"moer": "the emissions rate", "price": "the price"}
 _SIZINGS = {
     "fixed": "with fixed limits",
     "per_step": "with limits shared per step",
@@ -43,14 +43,31 @@ def over_time(study: Study) -> Section | None:
         blocks.append(Text(_joint_sizes(losses, label), opening="How much PV fits?"))
     if shares["worst"].any():
         blocks.append(_table(losses, shares))
-    return Section("over-time", "Fairness over time", blocks + figure_blocks(study, "over_time"))
+    blocks += [*figure_blocks(study, "over_time"), *_checked(study)]
+    return Section("over-time", "Fairness over time", blocks)
+
+
+def _checked(study: Study) -> list[Block]:
+    findings = read_findings(study.folder / CHECK_SUMMARY) if study.plan.checked else []
+    if not (own := [each for each in findings if each.rule]):
+        return []
+    violations = sum(each.violations for each in own)
+    text = (
+        f"The independent check ran {sum(each.power_flows for each in own):,} power flows within "
+        f"these rules' limits, and {f'{violations:,}' if violations else 'none'} broke a limit of "
+        f"the {'balanced reduction' if study.reduced else 'feeder'}. See Safety check."
+    )
+    return [Text(text, "warning" if violations or study.reduced else "note")]
 
 
 def _verdict(losses: xr.Dataset, shares: xr.Dataset, label: str) -> str:
     if not shares.sizes["node"]:
         return f"No node has any PV output {period_words(losses)}, so there is no loss to share."
     size = power(float(losses["pv_size"].sum()))
-    text = f"Take {size} of PV, {size_words(losses.attrs, label)}, {period_words(losses)}. "
+    text = (
+        f"Take {size} of PV, {size_words(losses.attrs, label)}, at {losses.attrs['demand_case']} "
+        f"demand {period_words(losses)}. "
+    )
     worst, total = (shares[name].to_series() for name in ("worst", "total"))
     if not worst.any():
         return text + "Nothing is curtailed under any rule, so there is no loss to share."
@@ -68,7 +85,10 @@ def _verdict(losses: xr.Dataset, shares: xr.Dataset, label: str) -> str:
     )
     if not worst["per_step"]:
         return text + f". With fixed limits, {outcome('fixed')}."
-    text += f". When an operator favours those who have lost most so far, {outcome('online')}."
+    text += (
+        ". When an operator gives capacity to those who can use it, and first to those who have "
+        f"lost most so far, {outcome('online')}."
+    )
     if worst["even"]:
         return text + f" With hindsight, the worst loss is {loss_text(worst['even'])}%."
     return text + " With hindsight, nothing is curtailed." * bool(worst["online"])
@@ -76,7 +96,7 @@ def _verdict(losses: xr.Dataset, shares: xr.Dataset, label: str) -> str:
 
 def _joint_sizes(losses: xr.Dataset, label: str) -> str:
     sizes = losses["joint_size"].to_series()
-    most = percent({**losses.attrs, **losses["joint_size"].attrs}["most_loss"])
+    most = percent(losses["joint_size"].attrs["most_loss"])
     largest = max(filter(math.isfinite, sizes), default=0)
     factor, unit = power_unit(largest)
     fixed, per_step, joint = (
@@ -111,6 +131,4 @@ def _table(losses: xr.Dataset, shares: xr.Dataset) -> Grid:
         "Percentages are of the energy that the PV could produce. Least, Even and Online give a "
         "node no more than its PV can use at that step, and curtail nobody merely to look equal."
     )
-    if weight := _WEIGHTS.get(losses.attrs["least_weight"]):
-        caption += f" Least weights each step by {weight}, so it may not lose the least energy."
     return Grid("over-time-rules", header, rows, caption)
