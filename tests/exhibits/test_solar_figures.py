@@ -86,7 +86,7 @@ def test_figure_14_names_a_node_or_day_that_the_study_lacks(study, settings, mes
 def test_figure_16_shows_each_demand_case_in_percent_of_its_own_base(study):
     with draw(study, "fig16_demand") as (figure, _):
         for panel, axes in enumerate(figure.axes, start=1):
-            for case, line in zip(("low", "nominal"), axes.lines, strict=True):
+            for case, line in zip(("low", "nominal"), curves(axes), strict=True):
                 sums = np.array([synthetic.direct(case, "s1f2", x / 100) for x in line.get_xdata()])
                 expected = 100 * sums[:, panel] / sums[:, 0]
                 np.testing.assert_allclose(line.get_ydata(), expected, atol=1e-9)
@@ -102,7 +102,7 @@ def test_figure_19_shows_each_regions_profit_and_carbon(study):
     with draw(study, "fig19_regions", carbon_price=200) as (figure, text):
         check_profit(figure.axes[0], [("vermont", 200), ("ohio", 200)])
         added = synthetic.direct("nominal", "s1f2", 1.0)[1]
-        ends = [line.get_ydata()[-1] for line in figure.axes[1].lines]
+        ends = [line.get_ydata()[-1] for line in curves(figure.axes[1])]
         assert ends == pytest.approx([0.4 * added, 0.6 * added])
     assert text["caption"].count("made-up proxy") == 2
 

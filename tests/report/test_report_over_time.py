@@ -11,6 +11,7 @@ def test_the_answer_weights_nodes_by_their_energy_and_gives_the_joint_sizes(tmp_
         "Take 8 MW of PV, the static limits of <i>0 plus 50%, at today demand from 2013-01-01",
         "the worst-off node loses 2.0% of its energy, and all together 1.2%",
         "the worst-off node loses 0.80% of its energy, and all together 0.70%",
+        "Set refine: true to compare",
         "With hindsight, the worst loss is 0.70%.",
         "more than 2% of its energy, the feeder takes 6.00 MW with fixed limits, 6.40 MW with",
         "7.20 MW if the loss is shared over time, with hindsight: 12.5% more than per step",

@@ -25,6 +25,11 @@ _RULES = {
     "even": "the worst-off first, with hindsight",
     "online": "the worst-off first, from the past alone",
 }
+_UNREFINED = (
+    "Part of the gain has another cause: the rules that share over time always refine their "
+    "limits, while the fixed and per-step limits are not refined here. Set refine: true to compare "
+    "like with like."
+)
 _SIZINGS = {
     "fixed": "with fixed limits",
     "per_step": "with limits shared per step",
@@ -41,6 +46,8 @@ def over_time(study: Study) -> Section | None:
     blocks: list[Block] = [Text(_verdict(losses, shares, label), opening="Who loses energy?")]
     if shares.sizes["node"]:
         blocks.append(Text(_joint_sizes(losses, label), opening="How much PV fits?"))
+        if not (study.plan.three_phase or study.settings.refine):
+            blocks.append(Text(_UNREFINED, "note"))
     if shares["worst"].any():
         blocks.append(_table(losses, shares))
     blocks += [*figure_blocks(study, "over_time"), *_checked(study)]
