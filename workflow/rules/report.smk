@@ -1,6 +1,6 @@
 """The report, and for the paper's study the comparison with its published results."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from fairdhc.config.sources import stand_in_notes
 from fairdhc.report.paper.identity import is_paper_study
@@ -20,6 +20,8 @@ with checked():
         three_phase=THREE_PHASE,
         stand_ins=STAND_INS,
     )
+if OVER_TIME_NOTE:
+    REPORT = replace(REPORT, options=[*REPORT.options, OVER_TIME_NOTE])
 
 
 rule html_report:

@@ -29,7 +29,7 @@ def too_large(choices: Mapping[str, Any], seconds: float) -> str:
         return ""
     return (
         f"Fairness over time is left out: it may take {seconds / 60:,.0f} minutes of CPU time. "
-        "Set `over_time: true` to run it, or `over_time: false` to drop this note."
+        "Set over_time to true to run it, or to false to drop this note."
     )
 
 

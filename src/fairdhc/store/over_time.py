@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import netCDF4
 import numpy as np
+from numpy.typing import NDArray
 
 from fairdhc.capacity import Envelope
 from fairdhc.store.cube import cube_settings, read_raw, toward_zero
@@ -61,7 +62,7 @@ def write_rule(
     *,
     rule: str,
     cube: netCDF4.Dataset,
-    pv_mw: Floats,
+    pv_mw: NDArray[np.float64],
     size_mw: Floats,
     settings: Mapping[str, Any],
 ) -> None:
