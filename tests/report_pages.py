@@ -35,6 +35,7 @@ def make_report(
     gain=4,
     warnings=(),
     losses=None,
+    **planned,
 ):
     """Report on four hours in which node k has the static limit (k + 1) × size MW in a scenario."""
     time = pd.date_range("2013-06-20 09:00", periods=4, freq="h")
@@ -111,6 +112,7 @@ def make_report(
             **shared,
         },
         tables={"table4_b": {"title": "Impacts", "note": "the study has no region x"}},
+        **planned,
     )
     write_report(Study(folder, plan))
     return Page(folder / "report.html")

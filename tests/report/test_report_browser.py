@@ -66,6 +66,28 @@ def test_300_nodes_with_awkward_names(browser, large, width):
     assert download.value.path().read_bytes() == large.with_name("node_sizes.csv").read_bytes()
 
 
+@pytest.mark.parametrize(("width", "lowest"), [(1366, 800), (360, 1100)], ids=["laptop", "phone"])
+def test_a_picture_is_near_the_top_and_the_menu_stays(browser, tiny_run, width, lowest):
+    page = browser.new_context(viewport={"width": width, "height": 800}, offline=True).new_page()
+    page.goto((tiny_run / "report.html").as_uri())
+    first = page.locator("img, canvas, svg, .bars").locator("visible=true").first
+    assert first.bounding_box()["y"] < lowest
+    page.locator("nav").get_by_text("Inputs").click()
+    menu, heading = (page.locator(part).bounding_box() for part in ("nav", "#inputs h2"))
+    assert menu["y"] == 0 and menu["height"] <= min(heading["y"], 70) and heading["y"] < 150
+
+
+def test_folds_print_open_and_tables_fit_the_sheet(browser, large):
+    page = browser.new_context(viewport={"width": 680, "height": 1000}, offline=True).new_page()
+    page.goto(large.as_uri())
+    shown = "id => document.getElementById(id).checkVisibility()"
+    assert not page.evaluate(shown, "binding")
+    page.emulate_media(media="print")
+    printed = [page.evaluate(shown, name) for name in ("binding", "nodes-own0", "nodes-own1")]
+    assert printed == [True, False, True]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 680
+
+
 def test_a_faulty_page_is_caught(browser, tmp_path):
     path = tmp_path / "faulty.html"
     path.write_text('<!doctype html><img src="missing.png"><div style="width: 900px">wide</div>')

@@ -22,7 +22,7 @@ def test_missing_ratings_and_a_gain_from_refining_stand_by_the_headline(tmp_path
     note = unrated_note("export", "b", flow_mw=900, amperes=47238, load_mw=2, by_voltage=True)
     warning = f"Scenario own0, demand case today, at the first step concerned: {note}"
     text = make_report(tmp_path, gain=12.5, warnings=[warning]).text
-    top = text[: text.index("Which limit binds where")]
+    top = text[: text.index("What would free it")]
     for words in ("Ratings are missing", "900 MW (about 47,000 A)", "by 12.5%. Set refine: true"):
         assert words in top
 

@@ -12,10 +12,15 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from fairdhc.config.sources import _STAND_INS, stand_in_notes
 from fairdhc.exhibits.tables.table import Table, to_latex
-from fairdhc.report.sections.answer import binding_places
+from fairdhc.grid import builtin_feeder
+from fairdhc.report.page import write_report
+from fairdhc.report.plan import ReportPlan
+from fairdhc.report.results import Study
 from fairdhc.report.sections.inputs import merged
-from fairdhc.store import read_warnings
+from fairdhc.report.sections.limits import binding_places
+from fairdhc.store import read_warnings, write_feeder
 from report_pages import AWKWARD, Page, make_report
 
 
@@ -26,7 +31,16 @@ def page(tmp_path_factory):
 
 def test_the_answer_comes_first_and_is_right(page):
     order = [section["id"] for section in page.attributes("section")]
-    assert order == ["answer", "nodes", "guarantee", "inputs", "figures", "tables"]
+    assert order == [
+        "answer",
+        "limits",
+        "scenarios",
+        "nodes",
+        "guarantee",
+        "inputs",
+        "figures",
+        "tables",
+    ]
     assert "<i>1 earns the most: raising PV by 20.0%, from the static 12.0 MW to 14.4" in page.text
     table = page.tables["comparison"]
     assert table["Static capacity (MW)"] == ["6.0", "12.0"]
@@ -42,6 +56,45 @@ def test_the_answer_comes_first_and_is_right(page):
         "overvoltage at <b>x (75%); rating of the branch to =1+1 (25%)",
         "substation flow limit (100%)",
     ]
+
+
+def test_what_limits_the_feeder_is_ranked_and_has_remedies(page):
+    assert "What limits export? High voltage, at 75% of the steps, at bus <b>x." in page.text
+    assert page.tables["export-limits"] == {
+        "Overvoltage at <b>x": ["75%", ""],
+        "Rating of the branch to =1+1": ["25%", ""],
+    }
+    widths = [span["style"] for span in page.attributes("span") if "style" in span]
+    assert widths == ["width: 75.0%", "width: 25.0%"]
+    assert "High voltage, 75% of the steps. Lower the voltage" in page.text
+    assert "A current rating, 25% of the steps. Check the rating" in page.text
+    assert "substation_export_limit_mw" not in page.text  # it binds import only
+
+
+def test_stand_ins_and_a_skipped_study_are_named(tmp_path):
+    config = {
+        "demand": str(_STAND_INS["demand"]),
+        "solar": str(_STAND_INS["solar"]),
+        "demand_profiles": {"peak": 1},
+        "time_zone": "UTC",
+        "regions": {},
+    }
+    notes = stand_in_notes(config, own_feeder=True)
+    page = make_report(tmp_path, stand_ins=notes, over_time_note="It may take 9 minutes.")
+    assert "Not your data: demand and solar" in page.text and "`" not in page.text
+    assert all(note in page.text for note in notes)
+    assert "Fairness over time It may take 9 minutes." in " ".join(page.text.split())
+
+
+def test_an_own_feeder_s_page_ends_with_the_method(tmp_path):
+    make_report(tmp_path)
+    write_feeder(builtin_feeder("four_bus"), ["3"], tmp_path / "inputs/feeder.json")
+    figures = {"fig07_a": {"title": "Four buses", "note": "", "topic": "method"}}
+    basis = {"demand_case": "today", "region": "r", "carbon_price": 100.0, "regions": ["r"]}
+    write_report(Study(tmp_path, ReportPlan(title="", **basis, figures=figures, own_feeder=True)))
+    tags = Page(tmp_path / "report.html").tags
+    order = [attrs["id"] for tag, attrs in tags if tag in ("section", "figure")]
+    assert order[-2:] == ["method", "fig07_a"] and order.count("fig07_a") == 1
 
 
 def test_node_sizes_in_page_and_csv(tmp_path):
@@ -110,7 +163,7 @@ def test_warnings_that_differ_only_in_scenario_are_joined():
 def test_the_workflow_reports_every_exhibit_and_warning(tiny_run):
     page = Page(tiny_run / "report.html")
     drawn = sorted(path.stem for path in tiny_run.glob("figures/*.png"))
-    assert [figure["id"] for figure in page.attributes("figure")] == drawn
+    assert sorted(figure["id"] for figure in page.attributes("figure")) == drawn
     assert {int(name[3:5]) for name in drawn} >= set(range(1, 20))
     assert {path.stem for path in tiny_run.glob("tables/*.csv")} <= set(page.tables)
     for path in [*tiny_run.glob("figures/*.json"), *tiny_run.glob("tables/*.json")]:

@@ -31,8 +31,8 @@ from fairdhc.readers.feeders.opendss import from_script
 from fairdhc.report.page import write_report
 from fairdhc.report.plan import ReportPlan
 from fairdhc.report.results import Study
-from fairdhc.report.sections.answer import binding_places
 from fairdhc.report.sections.guarantee import guarantee
+from fairdhc.report.sections.limits import binding_places
 from fairdhc.store import open_cube, write_feeder, write_netcdf
 from fairdhc.store.cube import read_raw, write_scenario
 from fairdhc.store.demand import read_demand

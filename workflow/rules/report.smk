@@ -20,8 +20,7 @@ with checked():
         three_phase=THREE_PHASE,
         stand_ins=STAND_INS,
     )
-if OVER_TIME_NOTE:
-    REPORT = replace(REPORT, options=[*REPORT.options, OVER_TIME_NOTE])
+REPORT = replace(REPORT, over_time_note=OVER_TIME_NOTE)
 
 
 rule html_report:

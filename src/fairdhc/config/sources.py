@@ -136,18 +136,18 @@ def stand_in_notes(config: Mapping[str, Any], *, own_feeder: bool) -> list[str]:
         if "peak" in config["demand_profiles"]:
             how = "German SimBench profiles, whose total peaks at {peak:.0%} of the feeder's load"
         how = how.format(**config["demand_profiles"])
-        notes.append(f"Demand is a stand-in: {how}. Set `demand` to use your own.")
+        notes.append(f"Demand is a stand-in: {how}. Name your own file under demand.")
     if file_of(config["solar"]) == _STAND_INS["solar"]:
         clock = "" if config["time_zone"] else ", and the study keeps Denver's clock"
         notes.append(
             f"Solar is a stand-in: one PV system of NREL's PVDAQ in 2013{clock}. "
-            "Set `solar` to use your own."
+            "Name your own file under solar."
         )
     regions = config["regions"]
     if names := [name for name in regions if file_of(regions[name]["moer"]) in _PROXIES]:
         labels = " and ".join(regions[name]["label"] or name for name in names)
         notes.append(
             f"Emissions for {labels} are a stand-in: monthly means for a region of the paper. "
-            "Set `regions` to use your own rate and curtailment price."
+            "Give your own rate and curtailment price under regions."
         )
     return notes

@@ -45,6 +45,15 @@ class Grid:
 
 
 @dataclass(frozen=True)
+class Bars:
+    """A bar chart. Each row is a label, a length from 0 to 1, and that length in words."""
+
+    name: str
+    rows: Sequence[tuple[str, float, str]]
+    caption: str
+
+
+@dataclass(frozen=True)
 class Picture:
     """A PNG file, which the page embeds."""
 
@@ -63,14 +72,15 @@ class Download:
 
 @dataclass(frozen=True)
 class Fold:
-    """Blocks that the reader can open and close."""
+    """Blocks that the reader can open and close. `tone` is `warning` or `note`."""
 
     summary: str
     blocks: Sequence["Block"]
     open: bool = False
+    tone: str = ""
 
 
-Block = Heading | Text | Items | Grid | Picture | Download | Fold
+Block = Heading | Text | Items | Grid | Bars | Picture | Download | Fold
 
 
 @dataclass(frozen=True)

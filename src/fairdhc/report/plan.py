@@ -30,6 +30,7 @@ class ReportPlan:
         scenarios: Each scenario's settings, by name.
         stand_ins: Notes on the shipped series that fill in for the user's own.
         options: Sentences on the options that change the limits.
+        over_time_note: Why fairness over time is left out, if that was not asked for.
         band: Whether the limits allow for a band of demand.
     """
 
@@ -47,6 +48,7 @@ class ReportPlan:
     scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
     stand_ins: list[str] = field(default_factory=list)
     options: list[str] = field(default_factory=list)
+    over_time_note: str = ""
     band: bool = False
 
     @property

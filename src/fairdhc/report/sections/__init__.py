@@ -8,18 +8,22 @@ from collections.abc import Callable
 from fairdhc.report.blocks import Section
 from fairdhc.report.results import Study
 from fairdhc.report.sections.answer import answer
-from fairdhc.report.sections.exhibits import figures, tables
+from fairdhc.report.sections.exhibits import figures, method, tables
 from fairdhc.report.sections.guarantee import guarantee
 from fairdhc.report.sections.inputs import inputs
+from fairdhc.report.sections.limits import limits
 from fairdhc.report.sections.nodes import nodes
 from fairdhc.report.sections.over_time import over_time
 from fairdhc.report.sections.phases import phases
 from fairdhc.report.sections.reproduction import reproduction
 from fairdhc.report.sections.safety import alert, safety
+from fairdhc.report.sections.scenarios import scenarios
 
 SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     alert,
     answer,
+    limits,
+    scenarios,
     nodes,
     phases,
     over_time,
@@ -29,4 +33,5 @@ SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     figures,
     tables,
     reproduction,
+    method,
 )

@@ -11,7 +11,23 @@ _ROMAN = ((10, "X"), (9, "IX"), (5, "V"), (4, "IV"), (1, "I"))
 
 def figures(study: Study) -> Section:
     """Show each figure with its caption, but for those that another section shows."""
-    return Section("figures", "Figures", figure_blocks(study, "", "method"))
+    return Section("figures", "Figures", figure_blocks(study, *_main_topics(study)))
+
+
+def tables(study: Study) -> Section:
+    """Show each table with its caption."""
+    return Section("tables", "Tables", _table_blocks(study, *_main_topics(study)))
+
+
+def method(study: Study) -> Section | None:
+    """For a user's feeder, fold away the exhibits that are about the built-in ones."""
+    if not study.plan.own_feeder:
+        return None
+    if not (blocks := figure_blocks(study, "method") + _table_blocks(study, "method")):
+        return None
+    name = "balanced method" if study.plan.three_phase else "method"
+    fold = Fold(f"How the {name} works, on example feeders rather than yours", blocks)
+    return Section("method", "Method", [fold])
 
 
 def figure_blocks(study: Study, *topics: str) -> list[Block]:
@@ -21,42 +37,38 @@ def figure_blocks(study: Study, *topics: str) -> list[Block]:
         caption = study.text(f"figures/{name}.json")["caption"]
         return [Picture(study.folder / f"figures/{name}.png", title, caption)]
 
-    plans = {name: p for name, p in study.plan.figures.items() if p.get("topic", "") in topics}
-    return _blocks(study, plans, "Figure", str, show)
+    return _blocks(study.plan.figures, topics, "Figure", str, show)
 
 
-def tables(study: Study) -> Section:
-    """Show each table with its caption."""
-
+def _table_blocks(study: Study, *topics: str) -> list[Block]:
     def show(name: str, title: str) -> list[Block]:
         text = study.text(f"tables/{name}.json")
         return [Heading(title), Grid(name, text["header"], text["rows"], text["caption"])]
 
-    return Section("tables", "Tables", _blocks(study, study.plan.tables, "Table", _roman, show))
+    return _blocks(study.plan.tables, topics, "Table", _roman, show)
+
+
+def _main_topics(study: Study) -> tuple[str, ...]:
+    return ("",) if study.plan.own_feeder else ("", "method")
 
 
 def _blocks(
-    study: Study,
     plans: dict[str, dict[str, str]],
+    topics: tuple[str, ...],
     word: str,
     numeral: Callable[[int], str],
     show: Callable[[str, str], list[Block]],
 ) -> list[Block]:
-    """For a user's feeder, exhibits about the built-in ones go into a fold at the end."""
     blocks: list[Block] = []
-    aside: list[Block] = []
     for name, plan in plans.items():
-        title = f"{word} {numeral(_number(name))}. {plan['title']}"
-        place = aside if study.plan.own_feeder and plan.get("topic") == "method" else blocks
-        place += [_left_out(title, plan["note"])] if plan["note"] else show(name, title)
-    if aside:
-        method = "balanced method" if study.plan.three_phase else "method"
-        blocks.append(Fold(f"How the {method} works, on example feeders rather than yours", aside))
+        if plan.get("topic", "") in topics:
+            title = f"{word} {numeral(_number(name))}. {plan['title']}"
+            blocks += [_left_out(title, plan["note"])] if plan["note"] else show(name, title)
     return blocks
 
 
 def _left_out(title: str, note: str) -> Text:
-    return Text(f"Left out: {note}.", "warning", opening=f"{title}.")
+    return Text(f"Left out: {note}.", "note", opening=f"{title}.")
 
 
 def _number(name: str) -> int:

@@ -40,7 +40,8 @@ _SIZINGS = {
 def over_time(study: Study) -> Section | None:
     """Say what sharing over time changes, and give the rules' table and figure."""
     if not study.plan.over_time:
-        return None
+        note = study.plan.over_time_note
+        return Section("over-time", "Fairness over time", [Text(note, "warning")]) if note else None
     losses = study.dataset(LOSSES)
     shares, label = loss_percentages(losses), study.labels[losses.attrs["scenario"]]
     blocks: list[Block] = [Text(_verdict(losses, shares, label), opening="Who loses energy?")]

@@ -53,6 +53,18 @@ def alert(study: Study) -> Section | None:
     return Section("alert", "Warning", [Text(text, "warning", "These limits are not safe.")])
 
 
+def passed(study: Study) -> list[Block]:
+    """Say in one line that the check found nothing, if it ran on the feeder itself."""
+    findings = _findings(study)
+    if not findings or study.reduced or any(each.violations for each in findings):
+        return []
+    text = (
+        f"An independent check ran {sum(each.power_flows for each in findings):,} power flows "
+        "within the limits, and found no violation."
+    )
+    return [Text(text, opening="Were the limits checked?")]
+
+
 def safety(study: Study) -> Section | None:
     """Give the worst voltage and loading per scenario, and per kind of point."""
     if not (findings := _findings(study)):

@@ -1,0 +1,171 @@
+"""What limits the feeder: which limits bind where, how often, and what would free them."""
+
+import pandas as pd
+import xarray as xr
+
+from fairdhc.exhibits.data.binding import CAP, binding_counts
+from fairdhc.exhibits.words import PLACE_WORDS
+from fairdhc.report.blocks import Bars, Block, Fold, Grid, Heading, Section, Text
+from fairdhc.report.results import Study
+
+_BARS_SHOWN = 6
+_WORTH_FREEING = 0.05  # of the steps
+_PLACES_SHOWN = 3
+_LIMITS = {
+    "rating": "rating of the branch to",
+    "substation": "substation flow",
+    CAP: "cap on",
+    "reversal": "reverse flow through",
+}
+_KINDS = {
+    "overvoltage": "high voltage",
+    "undervoltage": "low voltage",
+    "rating": "a current rating",
+    "substation": "the substation's flow limit",
+    "unbalance": "voltage unbalance",
+    CAP: "the nodes' own cap",
+    "reversal": "reverse flow through a regulator",
+}
+
+
+def limits(study: Study) -> Section:
+    """Rank what holds export back in the scenario of the headline, and fold away the others."""
+    counts, steps = _export_counts(study), int(study.capacity.attrs["steps"])
+    ranked = _ranked(counts)
+    blocks: list[Block] = []
+    if ranked.empty:
+        blocks.append(Text("At no step does a limit bind export."))
+    else:
+        bars = [
+            (_place(counts, limit, place), count / steps, _share(count, steps))
+            for (limit, place), count in zip(ranked.index[:_BARS_SHOWN], ranked, strict=False)
+        ]
+        if len(rest := ranked.iloc[_BARS_SHOWN:]):
+            bars.append((f"{len(rest):,} more", rest.sum() / steps, _share(rest.sum(), steps)))
+        caption = (
+            f"The share of the {steps:,} steps, day and night, at which each limit holds export "
+            f"back most, under {study.labels[study.best_scenario]}."
+        )
+        if "place" in counts.dims and any("voltage" in limit for limit, _ in ranked.index):
+            caption += f" {PLACE_WORDS}"
+        blocks += [Bars("export-limits", bars, caption), Heading("What would free it")]
+        for rank, (kind, count) in enumerate(_by_kind(ranked).items()):
+            if not rank or count >= _WORTH_FREEING * steps:
+                opening = f"{_upper(_KINDS[str(kind)])}, {_share(count, steps)} of the steps."
+                blocks.append(Text(_remedy(study, str(kind)), opening=opening))
+        note = (
+            "The next limit may be close behind, so run the study again to see what a change gains."
+        )
+        blocks.append(Text(note, "note"))
+    blocks.append(Fold("Every scenario, and import", [_binding(study)]))
+    return Section("limits", "What limits it", blocks)
+
+
+def main_limit(study: Study) -> list[Block]:
+    """Name the kind of limit that binds export most often, and its most frequent place."""
+    counts, steps = _export_counts(study), int(study.capacity.attrs["steps"])
+    if (ranked := _ranked(counts)).empty:
+        return []
+    kinds = _by_kind(ranked)
+    kind = str(kinds.index[0])
+    text = f"{_upper(_KINDS[kind])}, at {_share(kinds.iloc[0], steps)} of the steps"
+    if kind not in ("substation", CAP):
+        places = ranked.loc[kind]
+        branch = kind == "rating" and "place" not in counts.dims
+        text += f"{', most often' if len(places) > 1 else ','} at "
+        text += f"{'the branch to ' * branch}{'bus ' * (branch or 'voltage' in kind)}"
+        text += str(places.idxmax())
+    return [Text(f"{text}.", opening="What limits export?")]
+
+
+def _remedy(study: Study, kind: str) -> str:
+    """What a planner can do about a kind of limit, with the config key that tries it."""
+    phases = study.plan.three_phase
+    absorb = ", let inverters absorb reactive power (power_factor: 0.95)"
+    absorb *= study.settings.power_factor == 1
+    return {
+        "overvoltage": f"Lower the voltage at the substation{absorb}"
+        f"{', spread the DERs more evenly over the phases' * phases}, or lay a larger conductor "
+        "to these buses.",
+        "undervoltage": "Export on one phase lowers the voltage of another. Spread loads and DERs "
+        "more evenly over the phases, or raise the voltage at the substation."
+        if phases
+        else "Raise the voltage at the substation, or lay a larger conductor to these buses.",
+        "rating": "Check the rating against the asset's records, then uprate the element"
+        f"{' (feeder.ratings_a)' * (not phases)}, or add load or storage behind it. A change of "
+        "voltage does little.",
+        "substation": "Allow more reverse flow (feeder.substation_export_limit_mw), if the "
+        "transformer and its protection can take it, or add load or storage on the feeder.",
+        "unbalance": "Move single-phase DERs to the phase with the least export, or connect the "
+        "large ones on three phases.",
+        CAP: "Raise feeder.max_export_mw where the connections can take more.",
+        "reversal": "Give the regulator a mode for reverse flow from generation, or add load or "
+        "storage behind it.",
+    }[kind]
+
+
+def _binding(study: Study) -> Grid:
+    capacity, steps = study.capacity, int(study.capacity.attrs["steps"])
+    rows = [
+        [label]
+        + [
+            binding_places(binding_counts(capacity.sel(scenario=name), side), steps)
+            for side in ("binding", "import_binding")
+        ]
+        for name, label in study.labels.items()
+    ]
+    caption = (
+        "The limit that holds the capacity back most, and its share of the steps. Other limits "
+        "can be reached at the same step."
+    )
+    caption += f" {PLACE_WORDS}" * study.plan.three_phase
+    return Grid("binding", ["Scenario", "Export", "Import"], rows, caption, prose=True)
+
+
+def binding_places(counts: xr.DataArray, steps: int) -> str:
+    """Name the most frequent limits of (limit, bus or place) step counts, and sum up the rest."""
+    ranked = _ranked(counts)
+    places: dict[str, list[str]] = {}
+    for (limit, place), count in zip(ranked.index[:_PLACES_SHOWN], ranked, strict=False):
+        places.setdefault(limit, []).append(f"{_name(limit, place)} ({_share(count, steps)})")
+    parts = [f"{_words(counts, limit)} {', '.join(names)}" for limit, names in places.items()]
+    if len(rest := ranked.iloc[_PLACES_SHOWN:]):
+        parts.append(f"{len(rest):,} more ({_share(rest.sum(), steps)})")
+    return "; ".join(parts) or "none"
+
+
+def _export_counts(study: Study) -> xr.DataArray:
+    return binding_counts(study.capacity.sel(scenario=study.best_scenario))
+
+
+def _ranked(counts: xr.DataArray) -> pd.Series:
+    series = counts.transpose("limit", ...).to_series()
+    return series[series > 0].sort_values(ascending=False, kind="stable")
+
+
+def _by_kind(ranked: pd.Series) -> pd.Series:
+    return ranked.groupby(level=0, sort=False).sum().sort_values(ascending=False, kind="stable")
+
+
+def _place(counts: xr.DataArray, limit: str, place: str) -> str:
+    return _upper(f"{_words(counts, limit)} {_name(limit, place)}")
+
+
+def _words(counts: xr.DataArray, limit: str) -> str:
+    if limit == "rating" and "place" in counts.dims:
+        return "rating of"
+    return _LIMITS.get(limit, f"{limit} at")
+
+
+def _name(limit: str, place: str) -> str:
+    return {"substation": "limit", CAP: "export"}.get(limit, place)
+
+
+def _share(count: float, steps: int) -> str:
+    if count < 0.005 * steps:
+        return "<1%"
+    return ">99%" if 0.995 * steps <= count < steps else f"{count / steps:.0%}"
+
+
+def _upper(text: str) -> str:
+    return text[:1].upper() + text[1:]
