@@ -99,6 +99,6 @@ def test_a_larger_feeder_or_raw_file_asks_for_more():
 
 @pytest.mark.parametrize("profile", ["slurm", "generic"])
 def test_the_profiles_size_every_group(profile):
-    rules = ["hosting_capacity", "join_chunks", "check_box", "sweep", "figure"]
+    rules = ["hosting_capacity", "join_chunks", "check_box", "rule_limits", "sweep", "figure"]
     settings = yaml.safe_load((PROFILES / profile / "config.yaml").read_text())
     assert set(settings["group-components"]) == set(map(sizes(36).group, rules))
