@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fairdhc.analysis._arrays import Floats, Rows, pieces, table
 from fairdhc.errors import InputError
+from fairdhc.series.zones import zone_clock
 
 CELLS = 12 * 24
 MONTH, HOUR = np.divmod(np.arange(CELLS), 24)
@@ -24,6 +25,11 @@ LGP24 = {
 }
 LAYOUTS = {"month-hour": np.arange(CELLS), **LGP24}
 """For each layout, which of its values holds in each cell."""
+
+
+def zoned_times(utc: NDArray[np.datetime64], zone: str) -> pd.DatetimeIndex:
+    """Return a cube's times in a zone, which may be a fixed offset such as UTC-05:00."""
+    return pd.DatetimeIndex(utc, tz="UTC").tz_convert(zone_clock(zone))
 
 
 @dataclass(frozen=True)

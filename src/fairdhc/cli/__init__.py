@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from fairdhc import __version__
-from fairdhc.cli import envelope, init, inspect
+from fairdhc.cli import envelope, export, init, inspect
 from fairdhc.errors import InputError
 
 __all__ = ["main"]
@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"fairdhc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (envelope, init, inspect):
+    for command in (envelope, export, init, inspect):
         command.add_parser(commands).set_defaults(run=command.run)
     arguments = parser.parse_args(argv)
     try:

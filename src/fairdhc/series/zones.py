@@ -50,7 +50,8 @@ def names_a_place(zone: str) -> bool:
     return "/" in zone and not zone.startswith("Etc/")
 
 
-def _tzinfo(zone: str) -> tzinfo:
+def zone_clock(zone: str) -> tzinfo:
+    """Return the rules of a zone, given its standard spelling."""
     offset = _OFFSET.fullmatch(zone.lower())
     if offset is None:
         return ZoneInfo(zone)
@@ -64,7 +65,7 @@ def _changes(zone: str, year: int) -> list[tuple[int, int]]:
 
     pandas 2 looks up every time in a `ZoneInfo` on its own, which takes seconds for a year.
     """
-    clock = _tzinfo(zone)
+    clock = zone_clock(zone)
 
     def offset(second: int) -> int:
         ahead = (_EPOCH + timedelta(seconds=second)).astimezone(clock).utcoffset()
