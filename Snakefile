@@ -22,11 +22,13 @@ include: "workflow/rules/inputs.smk"
 include: "workflow/rules/capacity.smk"
 include: "workflow/rules/economics.smk"
 include: "workflow/rules/sensitivity.smk"
+include: "workflow/rules/schedules.smk"
 include: "workflow/rules/over_time.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/options.smk"
 include: "workflow/rules/check.smk"
+include: "workflow/rules/requests.smk"
 include: "workflow/rules/resources.smk"
 
 

@@ -17,6 +17,7 @@ FILLS = {
     "capacity": "#bfe0f5",
     "economics": "#bfe8d9",
     "sensitivity": "#bfe8d9",
+    "schedules": "#bfe8d9",
     "over_time": "#bfe8d9",
     "check": "#f9ddb0",
 }

@@ -32,6 +32,7 @@ _VARIANT_SOLVES = 15  # five variants, each up to three times as slow as a plain
 _VARIANTS_MB = 600
 # Sharing over time: the share of steps that is congested, and how often `even` solves them.
 _CONGESTED, _SEARCH_STEPS, _SEARCH_ROUNDS, _PASSES = 1 / 3, 128, 50, 3
+_PROOFS_PER_REQUEST = 10  # allowance, in solves of each step, for three bisections
 _YEAR_MB_PER_BUS_STEP = 200e-6
 
 
@@ -59,6 +60,7 @@ _COSTS = {
     "energy_sweep": _Cost(0.15, "all", "summaries"),
     "sweep": _Cost(0.15, "all", "summaries"),
     "sensitivity": _Cost(0.35, "all", "summaries"),
+    "schedules": _Cost(0.35, "all", "summaries"),
     "option_limits": _Cost(0.1, solves=True, thinned=True),
     "band_value": _Cost(0.1, "case", thinned=True),
     "forecast_breaks": _Cost(0.3, "case", thinned=True),
@@ -66,6 +68,8 @@ _COSTS = {
     "rule_limits": _Cost(0.3, group="sharing", solves=True, searches=1),
     "joint_size": _Cost(1.0, solves=True, searches=6),
     "rule_losses": _Cost(0.5, searches=0),
+    "answer_requests": _Cost(0.3, solves=True, searches=1),
+    "check_requests": _Cost(2.5, flows=True),
     "check_rules": _Cost(10.0, flows=True),
     "check_box": _Cost(2.5, group="checks", flows=True),
     "check_dispatch": _Cost(1.4, "case", flows=True),
@@ -88,6 +92,7 @@ class JobSizes:
         priced = {**config, "guarantee": True, "refine": False}
         self._priced_seconds = step_seconds(priced, buses=buses, customers=customers)
         self._compiled = config["engine"] == "fast" or customers > 0
+        self._requests = len(config.get("requests", ()))
         scenarios, cases = len(config["scenarios"]), len(config["demand_cases"])
         self._cubes = {"one": 1, "case": scenarios, "all": scenarios * cases}
 
@@ -95,6 +100,10 @@ class JobSizes:
         """The expected work (s) of one job, without starting Python and without a margin."""
         if rule == "hosting_capacity":
             return math.ceil(self.steps / self.chunks) * self._step_seconds
+        if rule == "answer_requests":
+            return self._requests * _PROOFS_PER_REQUEST * self.steps * self._priced_seconds
+        if rule == "check_requests":
+            return (3 + self._requests) * self.seconds("check_box")
         cost = _COSTS[rule]
         reading = 1e-6 * cost.microseconds * self.buses * self.steps * self._cubes[cost.cubes]
         if cost.searches:

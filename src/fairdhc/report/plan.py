@@ -13,6 +13,7 @@ NODE_TABLE = "node_sizes.csv"
 FEEDER = "inputs/feeder.json"
 CHECK_SUMMARY = "check/summary.json"
 LOSSES = "over_time/losses.nc"
+SCHEDULES = "sweeps/schedules.nc"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,7 @@ class ReportPlan:
         figures, tables: By name, each exhibit's `title`, `topic` and `note`; see `Plan`.
         paper: Whether the study is the paper's.
         checked: Whether the folder holds the independent check's summary.
+        schedules: Whether it holds what schedules lose.
         own_feeder: Whether the feeder is other than the paper's two.
         three_phase: Whether the study is on three phases.
         scenarios: Each scenario's settings, by name.
@@ -43,6 +45,7 @@ class ReportPlan:
     tables: dict[str, dict[str, str]] = field(default_factory=dict)
     paper: bool = False
     checked: bool = False
+    schedules: bool = False
     own_feeder: bool = False
     three_phase: bool = False
     scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -68,6 +71,7 @@ class ReportPlan:
         paths += ["sweeps/sensitivity.nc"] if self.paper else []
         paths += [FEEDER] if self.own_feeder else []
         paths += [CHECK_SUMMARY] if self.checked else []
+        paths += [SCHEDULES] if self.schedules else []
         paths += [LOSSES] if self.over_time else []
         for folder, plans, data in (
             ("figures", self.figures, "png"),
@@ -115,6 +119,7 @@ def plan_report(
         tables=outline(tables),
         paper=paper,
         checked=True,
+        schedules=True,
         own_feeder=own_feeder or three_phase,
         three_phase=three_phase,
         scenarios=dict(config["scenarios"]),

@@ -18,6 +18,7 @@ from fairdhc.report.sections.phases import phases
 from fairdhc.report.sections.reproduction import reproduction
 from fairdhc.report.sections.safety import alert, safety
 from fairdhc.report.sections.scenarios import scenarios
+from fairdhc.report.sections.schedules import schedules
 
 SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     alert,
@@ -26,6 +27,7 @@ SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     scenarios,
     nodes,
     phases,
+    schedules,
     over_time,
     guarantee,
     safety,
