@@ -252,6 +252,7 @@ def test_the_page_speaks_of_three_phases(folder):
     assert first == pytest.approx(static[[0, 3]].sum(), abs=0.051)
     assert page.tables["all-export"]["Steps that break a limit"] == ["3 of 3"] * 3
     assert re.match(r"overvoltage at (end|far)\.\d", page.tables["binding"]["Scenario 1"][0])
+    assert re.search(r"High voltage, at \d+% of the steps,.* at bus (end|far), phase \d", page.text)
 
 
 @pytest.mark.parametrize(

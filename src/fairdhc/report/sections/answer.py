@@ -13,7 +13,7 @@ from fairdhc.report.sections.guarantee import held_controls, unproven, unrefined
 from fairdhc.report.sections.inputs import unrated, warnings_of
 from fairdhc.report.sections.limits import main_limit
 from fairdhc.report.sections.safety import passed
-from fairdhc.report.sections.scenarios import curtailed_pct
+from fairdhc.report.sections.scenarios import aim, curtailed_pct
 
 
 def answer(study: Study) -> Section:
@@ -23,8 +23,11 @@ def answer(study: Study) -> Section:
     options = list(study.plan.options)
     if "node_solar" in study.dataset("inputs/solar.nc"):
         options.append("The nodes have solar profiles of their own.")
+    if study.plan.scenarios:
+        best = study.best_scenario
+        options.insert(0, f"{study.labels[best]} aims for {aim(study, best)}.")
     if options:
-        blocks.append(Text(" ".join(options), "note", opening="Options."))
+        blocks.append(Text(" ".join(options), "note"))
     if notes := study.plan.stand_ins:
         series = listing(note.split()[0].lower() for note in notes)
         blocks.append(Fold(f"Not your data: {series}", [Items(notes)], tone="warning"))
@@ -56,12 +59,13 @@ def _unevenness(study: Study) -> list[Text]:
     if not 0 < (none := np.count_nonzero(static <= 0)) < static.size:
         return []
     text = (
-        f"{study.labels[study.best_scenario]} gives {none:,} of the {static.size:,} DERs no static "
-        f"capacity, and the largest {_power(float(static.max()))}."
+        f"{study.labels[study.best_scenario]} gives the largest {_power(float(static.max()))}. "
+        "The Jain indices under Scenarios show how evenly each one shares."
     )
     if study.settings.max_export_mw is None:
         text += " feeder.max_export_mw caps each at what its connection can take."
-    return [Text(text, "warning", "The shares are uneven.")]
+    opening = f"The shares are uneven: {none:,} of {static.size:,} DERs get no static capacity"
+    return [Text(text, "warning", opening)]
 
 
 def _headline(study: Study) -> str:

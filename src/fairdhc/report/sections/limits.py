@@ -43,7 +43,7 @@ def limits(study: Study) -> Section:
         if len(rest := ranked.iloc[_BARS_SHOWN:]):
             bars.append((f"{len(rest):,} more", rest.sum() / steps, _share(rest.sum(), steps)))
         caption = (
-            f"The share of the {steps:,} steps, day and night, at which each limit holds export "
+            f"The share of the {steps:,} steps at which each limit holds export "
             f"back most, under {study.labels[study.best_scenario]}."
         )
         if "place" in counts.dims and any("voltage" in limit for limit, _ in ranked.index):
@@ -58,7 +58,7 @@ def limits(study: Study) -> Section:
         )
         blocks.append(Text(note, "note"))
     blocks.append(Fold("Every scenario, and import", [_binding(study)]))
-    return Section("limits", "What limits it", blocks)
+    return Section("limits", "Bottlenecks", blocks)
 
 
 def main_limit(study: Study) -> list[Block]:
@@ -71,11 +71,19 @@ def main_limit(study: Study) -> list[Block]:
     text = f"{_upper(_KINDS[kind])}, at {_share(kinds.iloc[0], steps)} of the steps"
     if kind not in ("substation", CAP):
         places = ranked.loc[kind]
-        branch = kind == "rating" and "place" not in counts.dims
         text += f"{', most often' if len(places) > 1 else ','} at "
-        text += f"{'the branch to ' * branch}{'bus ' * (branch or 'voltage' in kind)}"
-        text += str(places.idxmax())
+        text += _spelled_out(study, kind, str(places.idxmax()))
     return [Text(f"{text}.", opening="What limits export?")]
+
+
+def _spelled_out(study: Study, kind: str, place: str) -> str:
+    buses = set(map(str, study.capacity["bus"].values))
+    bus, _, phase = place.rpartition(".")
+    if "place" not in study.capacity.dims:
+        return f"{'the branch to ' * (kind == 'rating')}bus {place}"
+    if "voltage" in kind and bus in buses:
+        return f"bus {bus}, phase {phase}"
+    return place
 
 
 def _remedy(study: Study, kind: str) -> str:

@@ -24,7 +24,8 @@ def scenarios(study: Study) -> Section:
     """Compare all scenarios in one table, with the rest in folds."""
     blocks: list[Block] = [_comparison(study)]
     if study.plan.scenarios:
-        blocks.insert(0, _sharing(study))
+        aims = [f"{label}: {aim(study, name)}." for name, label in study.labels.items()]
+        blocks.insert(0, Items(aims))
     if table := fixed_cap_table(study):
         blocks.append(Fold("Against a fixed export cap", table))
     return Section("scenarios", "Scenarios", blocks)
@@ -93,18 +94,16 @@ def _own_rows(study: Study, decimals: int, scale: float, unit: str) -> list[list
     ]
 
 
-def _sharing(study: Study) -> Items:
-    lines = []
-    for name, label in study.labels.items():
-        scenario = study.plan.scenarios[name]
-        words = _OBJECTIVES[scenario["objective"], scenario["weights"]]
-        if scenario["fairness"] != "none":
-            words += (
-                f", with shares held near {_SHARES[scenario['fairness']]} "
-                f"(ε = {scenario['epsilon']:g}, where 1 is exact)"
-            )
-        lines.append(f"{label}: {words}.")
-    return Items(lines)
+def aim(study: Study, name: str) -> str:
+    """Say what a scenario aims for when it shares the capacity."""
+    scenario = study.plan.scenarios[name]
+    words = _OBJECTIVES[scenario["objective"], scenario["weights"]]
+    if scenario["fairness"] != "none":
+        words += (
+            f", with shares held near {_SHARES[scenario['fairness']]} "
+            f"(ε = {scenario['epsilon']:g}, where 1 is exact)"
+        )
+    return words
 
 
 def curtailed_pct(sweep: xr.Dataset) -> xr.DataArray:
