@@ -40,6 +40,8 @@ class Feeder:
             may fail on the real one, so they are never certified.
         netted_loads: The buses that have a load in the file, but no positive `load_mw`, as where
             their generation exceeds it.
+        coordinates: Each bus's (x, y), NaN where it has none; empty if no bus has any.
+        geographic: Whether x and y are longitude and latitude in degrees, as the file says.
     """
 
     name: str
@@ -64,6 +66,8 @@ class Feeder:
     warnings: tuple[str, ...] = ()
     reduced: bool = False
     netted_loads: tuple[str, ...] = ()
+    coordinates: tuple[tuple[float, float], ...] = ()
+    geographic: bool = False
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -180,12 +184,12 @@ class Feeder:
         return replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that JSON can hold; None stands for "no limit"."""
+        """Plain values that JSON can hold; None stands for "no limit" or "no place"."""
 
         def plain(value: Any) -> Any:
             if isinstance(value, np.ndarray | tuple):
                 return [plain(v) for v in (value if isinstance(value, tuple) else value.tolist())]
-            return None if value == math.inf else value
+            return None if isinstance(value, float) and not value < math.inf else value
 
         return {item.name: plain(getattr(self, item.name)) for item in fields(self)}
 
@@ -198,7 +202,10 @@ class Feeder:
                 return tuple(restored(v) for v in value)
             return math.inf if value is None else value
 
-        return cls(**{key: restored(value) for key, value in values.items()})
+        found = {key: restored(value) for key, value in values.items()}
+        places = values.get("coordinates", ())
+        found["coordinates"] = tuple((math.nan,) * 2 if None in xy else tuple(xy) for xy in places)
+        return cls(**found)
 
     def _names(self, chosen: NDArray[np.bool_]) -> tuple[str, ...]:
         return tuple(self.buses[i] for i in np.flatnonzero(chosen))

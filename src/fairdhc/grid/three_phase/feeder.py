@@ -44,6 +44,7 @@ class PhaseFeeder:
         script: OpenDSS commands that build the same circuit, for the independent check.
         script_buses, script_elements: Their names in the script, if those are not their own.
         coordinates: Each bus's (x, y), NaN where it has none; empty if no bus has any.
+        geographic: Whether x and y are longitude and latitude in degrees, as the file says.
         vmin_pu, vmax_pu: Limits across every port of a load, generator or DER; see `port_base_v`.
         bus_limits_pu: If not empty, each bus's own pair of them.
         vmin_v, vmax_v: If set, they take their place: volts from line to neutral at every bus
@@ -68,6 +69,7 @@ class PhaseFeeder:
     script_buses: tuple[str, ...] = ()
     script_elements: tuple[str, ...] = ()
     coordinates: tuple[tuple[float, float], ...] = ()
+    geographic: bool = False
     vmin_pu: float = 0.95
     vmax_pu: float = 1.05
     bus_limits_pu: tuple[tuple[float, float], ...] = ()

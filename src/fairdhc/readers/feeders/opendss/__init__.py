@@ -52,7 +52,7 @@ def shapes(path: Path) -> dict[str, Shape]:
 def _feeder(script: list[Statement], path: Path, model: str, factor: float) -> Feeder | PhaseFeeder:
     outcome = solved(script, path, model, factor)
     if isinstance(outcome, Circuit):
-        return balanced_feeder(outcome, path)
+        return with_coordinates(balanced_feeder(outcome, path), script)
     assert isinstance(outcome, PhaseFeeder)
     return with_coordinates(outcome, script)
 

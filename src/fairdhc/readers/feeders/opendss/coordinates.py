@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fairdhc.errors import InputError
-from fairdhc.grid import PhaseFeeder
+from fairdhc.grid.coordinates import AnyFeeder, placed
 from fairdhc.readers.feeders.opendss.script import MAX_BYTES, Statement, locate, unquoted
 from fairdhc.readers.text import check_size, find_encoding, read_lines
 
@@ -26,9 +26,10 @@ def coordinate_file(statement: Statement) -> Path | None:
     return locate(statement.folder, unquoted(statement.pairs[1][1]))
 
 
-def with_coordinates(feeder: PhaseFeeder, script: Iterable[Statement]) -> PhaseFeeder:
+def with_coordinates(feeder: AnyFeeder, script: Iterable[Statement]) -> AnyFeeder:
     """The feeder with its buses' places. They serve figures only, so a fault is a warning."""
     found: dict[str, tuple[float, float]] = {}
+    in_degrees: dict[str, bool] = {}
     warnings = list(feeder.warnings)
     for statement in script:
         try:
@@ -36,14 +37,13 @@ def with_coordinates(feeder: PhaseFeeder, script: Iterable[Statement]) -> PhaseF
                 with suppress(ValueError, IndexError):
                     x, y = float(row[1]), float(row[2])
                     if math.isfinite(x + y):
-                        found[row[0].lower()] = (
-                            (y, x) if _is(statement, "latlongcoords") else (x, y)
-                        )
+                        bus = row[0].lower()
+                        in_degrees[bus] = _is(statement, "latlongcoords")
+                        found[bus] = (y, x) if in_degrees[bus] else (x, y)
         except InputError as error:
             warnings.append(f"Bus coordinates are left out: {error}")
-    places = tuple(found.get(bus, (math.nan, math.nan)) for bus in feeder.buses)
-    known = any(bus in found for bus in feeder.buses)
-    return replace(feeder, coordinates=places if known else (), warnings=tuple(warnings))
+    geographic = all(in_degrees.get(bus, True) for bus in feeder.buses)
+    return placed(replace(feeder, warnings=tuple(warnings)), found, geographic=geographic)
 
 
 def _rows(statement: Statement) -> Iterator[Sequence[str]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from fairdhc.errors import InputError
 from fairdhc.grid import Feeder, PhaseFeeder, build_feeder
+from fairdhc.grid.coordinates import placed
 from fairdhc.readers.feeders.extras import library
 from fairdhc.readers.feeders.from_balanced import REDUCED, has_loop
 from fairdhc.readers.feeders.pandapower_json.case import case_of, check_shifts, coupled
@@ -47,6 +48,8 @@ def read(path: Path) -> Feeder:
         loaded = {case.names.get(bus) for bus in load_buses}
         buses = [replace(bus, has_load=bus.name in loaded) for bus in buses]
         feeder = build_feeder(buses, branches, base_mva=net.sn_mva, name=path.name, warnings=notes)
+        places = coordinates(entries).items()
+        feeder = placed(feeder, {case.names[i]: xy for i, xy in places if i in case.names})
         if is_unbalanced(net):
             return replace(feeder, reduced=True, warnings=(REDUCED, *feeder.warnings))
         return feeder

@@ -123,6 +123,12 @@ _MEANINGS = {
     **dict.fromkeys(("load", "demand"), Meaning("p_kw", None)),
     **{"kva": Meaning("s", 1e-3), "kv": Meaning("kv"), "length": Meaning("length", None)},
 }
+COORDINATES = {
+    "map_x": "(x|xcoord|xcoordinate|easting)(m|km|ft)?",
+    "map_y": "(y|ycoord|ycoordinate|northing)(m|km|ft)?",
+    "longitude": "(longitude|long|lon|lng)(deg|degrees)?",
+    "latitude": "(latitude|lat)(deg|degrees)?",
+}
 _SPELLINGS = str.maketrans(
     {"/": "per", "\N{GREEK SMALL LETTER OMEGA}": "ohm", "\N{GREEK SMALL LETTER MU}": "u"}
 )
@@ -137,6 +143,13 @@ def plain(text: str) -> str:
 def meaning(header: str) -> Meaning | None:
     """The meaning of a header such as `R (ohm/km)` or `p_kw`; None if it is not known."""
     return _MEANINGS.get(plain(header))
+
+
+def coordinate(header: str) -> Meaning | None:
+    """The meaning of a header such as `x` or `Latitude (deg)` in a table of buses."""
+    return next(
+        (Meaning(k) for k, form in COORDINATES.items() if re.fullmatch(form, plain(header))), None
+    )
 
 
 def is_electrical(header: str) -> bool:

@@ -3,12 +3,15 @@
 import math
 import re
 from collections import Counter, defaultdict
+from dataclasses import replace
 
 from fairdhc.errors import InputError, some
 from fairdhc.grid import Branch, Bus, Feeder, build_feeder
+from fairdhc.grid.coordinates import AnyFeeder, placed
 from fairdhc.readers.feeders.plausible import MAX_BUSES, checked
 from fairdhc.readers.feeders.tables.headers import plain
 from fairdhc.readers.feeders.tables.sheets import Record, Sheet
+from fairdhc.readers.numbers import parse_number
 
 _SUBSTATION_TYPES = {"3", "slack", "ref", "reference", "swing", "source", "substation", "sub"}
 _PROPERTIES = ("kv", "vmin", "vmax", "source_pu")
@@ -59,6 +62,7 @@ class Network:
         self._generating: dict[str, None] = {}
         self._without_q: dict[str, None] = {}
         self._substations: set[str] = set()
+        self._bus_rows: list[tuple[str, Record]] = []
 
     def bus(self, text: str) -> str:
         """A bus as the lines first spell it, whatever its letter case; 7.0 is 7."""
@@ -106,6 +110,26 @@ class Network:
         if plain(record.text("type")) == "pv":
             self.notes.append(f"Voltage control is not modelled: bus {bus} keeps its given power.")
         self.add_bus_data(bus, record)
+        self._bus_rows.append((bus, record))
+
+    def with_coordinates(self, feeder: AnyFeeder) -> AnyFeeder:
+        """The feeder at its longitudes and latitudes, or else at its x and y."""
+        for axes in (("longitude", "latitude"), ("map_x", "map_y")):
+            places: dict[str, tuple[float, float]] = {}
+            unread = []
+            for bus, record in self._bus_rows:
+                texts = [record.text(axis) for axis in axes]
+                x, y = (parse_number(t, "," if "," in t and "." not in t else ".") for t in texts)
+                if math.isfinite(x + y):
+                    places.setdefault(bus, (x, y))
+                elif any(texts):
+                    unread.append(bus)
+            if unread:
+                note = f"Coordinates that are not two numbers are left out at bus {some(unread)}."
+                feeder = replace(feeder, warnings=(*feeder.warnings, note))
+            if places:
+                return placed(feeder, places, geographic="latitude" in axes)
+        return feeder
 
     def add_bus_data(self, bus: str, record: Record) -> None:
         if "from" in record.cells:
@@ -175,7 +199,7 @@ class Network:
         feeder = build_feeder(
             buses, branches, base_mva=self.base_mva, name=self.name, warnings=self.notes
         )
-        return checked(feeder, _UNITS)
+        return self.with_coordinates(checked(feeder, _UNITS))
 
     def plausibility_notes(self, buses: list[Bus], branches: list[Branch]) -> tuple[str, ...]:
         """The check of the units alone, for a radial network."""

@@ -72,7 +72,7 @@ def phase_feeder(network: Network, load_factor: float) -> PhaseFeeder:
             solar = plain(record.cells["generation"][1]).startswith("pv")
             script.generator(name, at, generation, phases=phases, delta=delta, solar=solar)
     fix_at_sources(script, {bus: power for bus, power in at_source.items() if power})
-    return script.feeder(load_factor)
+    return network.with_coordinates(script.feeder(load_factor))
 
 
 class _Phases:

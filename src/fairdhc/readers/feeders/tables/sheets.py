@@ -8,7 +8,15 @@ from dataclasses import dataclass, field
 
 from fairdhc.errors import InputError, some
 from fairdhc.readers.feeders.plausible import MAX_BUSES
-from fairdhc.readers.feeders.tables.headers import KM, Meaning, is_electrical, meaning, plain
+from fairdhc.readers.feeders.tables.headers import (
+    COORDINATES,
+    KM,
+    Meaning,
+    coordinate,
+    is_electrical,
+    meaning,
+    plain,
+)
 from fairdhc.readers.numbers import find_decimal_mark, is_missing, is_number, parse_number
 
 MAX_ROWS = 2 * MAX_BUSES
@@ -19,9 +27,9 @@ HEAD_ROWS = 100
 _SETTINGS = {"kv", "base_mva", "substation", "source_pu", "vmin", "vmax", "hz"}
 _WIRING = {"phase", "connection", "customer"}
 _TEXTS = {"from", "to", "bus", "name", "status", "open", "length_unit", "type", "substation"}
-_TEXTS |= _WIRING
+_TEXTS |= {*_WIRING, *COORDINATES}  # coordinates have no say in the decimal mark
 _LOADS = {"p", "q", "s", "pf", "generation", "capacitor"}
-_FOR_BUSES = {"bus", "name", "status", "type", *_LOADS, *_SETTINGS, *_WIRING}
+_FOR_BUSES = {"bus", "name", "status", "type", *_LOADS, *_SETTINGS, *_WIRING, *COORDINATES}
 _YES = {"1", "true", "yes", "y", "x", "on", "closed", "close", "inservice", "nc", "wahr", "vrai"}
 _NO = {"0", "false", "no", "n", "off", "open", "opened", "outofservice", "falsch", "faux"}
 _WITH_UNIT = re.compile(r"(.{0,40}[\d.,])\s*([^\W\d]+)\.?")
@@ -129,6 +137,8 @@ def _kind(header: list[str]) -> str:
         return "lines"
     if "bus" in keys:
         return "buses" if len(list(filter(None, header))) > 1 else ""
+    if "name" in keys and len({coordinate(text) for text in header[:MAX_COLUMNS]} - {None}) > 1:
+        return "buses"
     return "buses" if "name" in keys and keys & {*_LOADS, "kv"} and not keys & {"r", "x"} else ""
 
 
@@ -213,6 +223,8 @@ def _columns(sheet: Sheet, header: list[str], place: str) -> dict[int, Meaning]:
             sense = sense._replace(key="capacitor")
         if sheet.kind == "buses":
             # X is a coordinate here, and a voltage without a unit is a result.
+            if (axis := coordinate(text)) and axis not in columns.values():
+                sense = axis
             usable = sense and sense.key in {*_FOR_BUSES, "p_kw", "q_kvar", "capacitor_kvar"}
         else:
             usable = sense and sense.key not in ("bus", "type")
