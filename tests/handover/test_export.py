@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 from envoy_schema.server.schema.sep2.der import DERControlListResponse
 
-from fairdhc.analysis.schedule_losses import schedule_losses
+from fairdhc.analysis.schedule_losses import schedule_frame, schedule_losses
 from fairdhc.analysis.schedules import schedule_limits
 from fairdhc.cli import main
 from fairdhc.handover import workbook
@@ -110,6 +110,7 @@ def test_losses_match_a_count_by_hand():
     assert chosen["allowed_energy"].values.tolist() == [5, 4, 2]
     assert chosen["curtailed_energy"].values.tolist() == [0.5, 1, 2]
     assert chosen["available_energy"] == 4
+    assert schedule_frame(losses)["allowed_energy_mwh"].tolist()[:3] == [5, 5, 4]
 
 
 def test_csv_keeps_both_readings_of_a_repeated_hour(export):

@@ -61,7 +61,7 @@ def schedule_losses(cubes: Cubes, solar: xr.DataArray) -> xr.Dataset:
             {"schedule": list(limits), "increase": INCREASES},
         )
 
-    losses = stack_cubes(cubes, compare)
+    losses = stack_cubes(cubes, compare).drop_vars("node")
     for name, long_name in _LONG_NAMES.items():
         losses[name].attrs = {"long_name": long_name, "units": "MWh"}
     losses["increase"].attrs = {"long_name": "PV size above the static limit", "units": "1"}
