@@ -86,6 +86,12 @@ def test_stand_ins_and_a_skipped_study_are_named(tmp_path):
     assert "Fairness over time It may take 9 minutes." in " ".join(page.text.split())
 
 
+def test_keys_in_warnings_are_set_as_code(tmp_path):
+    page = make_report(tmp_path, warnings=["Check `time_zone` and `<b>`.", "Bus a`b is odd."])
+    assert "Check time_zone and <b>." in page.text and "Bus a`b is odd." in page.text
+    assert len(page.attributes("code")) == 2 and not page.attributes("b")
+
+
 def test_an_own_feeder_s_page_ends_with_the_method(tmp_path):
     make_report(tmp_path)
     write_feeder(builtin_feeder("four_bus"), ["3"], tmp_path / "inputs/feeder.json")
