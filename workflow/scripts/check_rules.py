@@ -1,4 +1,4 @@
-"""Run power-grid-model or OpenDSS on the boxes of the rules that share curtailment over time."""
+"""Run power-grid-model or OpenDSS on boxes that are no cube's: of sharing rules or of requests."""
 
 from fairdhc.capacity import Settings
 from fairdhc.check.engines import cube_check

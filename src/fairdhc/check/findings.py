@@ -113,7 +113,7 @@ class Finding:
         assert self.worst is not None
         worst = self.worst
         cube = f"dhc/{self.demand_case}/{self.scenario}.nc, " if self.scenario else ""
-        cube = f"{self.scenario}.nc, " if self.rule else cube
+        cube = f"{self.scenario}.nc, " if "/" in self.scenario else cube
         time = f" ({worst.time} UTC)" if worst.time else ""
         return f"{cube}step {worst.step}{time}, {self.point}: {worst.describe()}"
 

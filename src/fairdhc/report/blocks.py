@@ -71,6 +71,14 @@ class Download:
 
 
 @dataclass(frozen=True)
+class Links:
+    """After an `opening`, each link's text and its path from the report's folder."""
+
+    opening: str
+    links: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
 class Fold:
     """Blocks that the reader can open and close. `tone` is `warning` or `note`."""
 
@@ -80,7 +88,7 @@ class Fold:
     tone: str = ""
 
 
-Block = Heading | Text | Items | Grid | Bars | Picture | Download | Fold
+Block = Heading | Text | Items | Grid | Bars | Picture | Download | Links | Fold
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fairdhc.config.band_forms import has_band
+from fairdhc.config.requests import request_pages
 from fairdhc.errors import InputError
 from fairdhc.exhibits.plan import PREFERRED, Plan
 from fairdhc.report.options import option_notes
@@ -12,6 +13,7 @@ from fairdhc.report.options import option_notes
 NODE_TABLE = "node_sizes.csv"
 FEEDER = "inputs/feeder.json"
 CHECK_SUMMARY = "check/summary.json"
+REQUEST_ANSWERS = "requests/answers.nc"
 LOSSES = "over_time/losses.nc"
 SCHEDULES = "sweeps/schedules.nc"
 
@@ -33,6 +35,7 @@ class ReportPlan:
         stand_ins: Notes on the shipped series that fill in for the user's own.
         options: Sentences on the options that change the limits.
         over_time_note: Why fairness over time is left out, if that was not asked for.
+        request_pages: The path of each connection request's page.
         band: Whether the limits allow for a band of demand.
     """
 
@@ -52,6 +55,7 @@ class ReportPlan:
     stand_ins: list[str] = field(default_factory=list)
     options: list[str] = field(default_factory=list)
     over_time_note: str = ""
+    request_pages: list[str] = field(default_factory=list)
     band: bool = False
 
     @property
@@ -72,6 +76,7 @@ class ReportPlan:
         paths += [FEEDER] if self.own_feeder else []
         paths += [CHECK_SUMMARY] if self.checked else []
         paths += [SCHEDULES] if self.schedules else []
+        paths += [REQUEST_ANSWERS, *self.request_pages] if self.request_pages else []
         paths += [LOSSES] if self.over_time else []
         for folder, plans, data in (
             ("figures", self.figures, "png"),
@@ -125,5 +130,6 @@ def plan_report(
         scenarios=dict(config["scenarios"]),
         stand_ins=list(stand_ins),
         options=option_notes(config),
+        request_pages=request_pages(config.get("requests", ())),
         band=has_band(config.get("demand_band", 0)),
     )

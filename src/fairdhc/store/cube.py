@@ -59,7 +59,7 @@ def _cost(side: str) -> dict[str, str]:
 
 
 # Name in the file: field of `Envelope`, type, dimensions after time, attributes.
-_VARIABLES: dict[str, tuple[str, str, tuple[str, ...], dict[str, Any]]] = {
+VARIABLES: dict[str, tuple[str, str, tuple[str, ...], dict[str, Any]]] = {
     "export_limit": (
         "export_limit_mw",
         "f4",
@@ -99,7 +99,7 @@ _VARIABLES: dict[str, tuple[str, str, tuple[str, ...], dict[str, Any]]] = {
     ),
 }
 # Name in the file: field of `Envelope`, dimension, description.
-_CONTROLS = {
+CONTROLS = {
     "tap": ("taps", "regulator", "tap at which the regulator is held, per unit of its turns"),
     "capacitor_state": ("capacitors", "capacitor", "fraction of the capacitor that is held on"),
 }
@@ -236,7 +236,7 @@ def join_scenarios(
         places = []
         for position, scenario in enumerate(scenarios):
             with read_raw(scenario) as part:
-                for name in filter(part.variables.__contains__, (*_VARIABLES, *_CONTROLS)):
+                for name in filter(part.variables.__contains__, (*VARIABLES, *CONTROLS)):
                     if not position:
                         add_like(cube, part, name, by_scenario=True)
                     for start, values in read_blocks(part[name]):
@@ -297,11 +297,11 @@ def _add_results(
 ) -> dict[str, str]:
     """Add the variables that envelopes fill, and return the field behind each."""
     held, coordinates = {}, {"coordinates": "scenario label"}
-    for name, (field, dtype, dims, attrs) in _VARIABLES.items():
+    for name, (field, dtype, dims, attrs) in VARIABLES.items():
         if set_points or name != "q_per_p":
             add_series(cube, name, dtype, ("time", *dims), attrs | coordinates)
             held[name] = field
-    for name, (field, dim, long_name) in _CONTROLS.items():
+    for name, (field, dim, long_name) in CONTROLS.items():
         if controls.get(dim):
             add_names(cube, dim, controls[dim], dim)
             attrs = {"long_name": long_name, "units": "1"}

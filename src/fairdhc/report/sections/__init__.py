@@ -16,6 +16,7 @@ from fairdhc.report.sections.nodes import nodes
 from fairdhc.report.sections.over_time import over_time
 from fairdhc.report.sections.phases import phases
 from fairdhc.report.sections.reproduction import reproduction
+from fairdhc.report.sections.requests import requests
 from fairdhc.report.sections.safety import alert, safety
 from fairdhc.report.sections.scenarios import scenarios
 from fairdhc.report.sections.schedules import schedules
@@ -24,6 +25,7 @@ SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     alert,
     answer,
     limits,
+    requests,
     scenarios,
     nodes,
     phases,
