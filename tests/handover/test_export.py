@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -16,7 +17,8 @@ from fairdhc.analysis.schedules import schedule_limits
 from fairdhc.cli import main
 from fairdhc.handover import workbook
 from fairdhc.handover.csip_aus import active_power
-from fairdhc.store import write_netcdf
+from fairdhc.store import write_feeder, write_netcdf
+from solved_study import random_forest
 
 NODES = ["=1+1", "007", "#N/A"]
 
@@ -190,3 +192,40 @@ def test_controls_that_would_not_be_safe_are_refused(export):
 )
 def test_a_bad_choice_is_named(export, options, cause):
     assert cause in export(make_cube(), "csv", *options, status=1)[1]
+
+
+def test_geojson_is_in_degrees_and_cut_at_the_antimeridian(export, tmp_path):
+    assert "feeder.json" in export(make_cube(), "geojson", status=1)[1]
+    feeder = replace(
+        random_forest(0, 4),
+        buses=("root", *NODES),
+        parent=[-1, 0, 1, 2],
+        coordinates=((179.5, -16), (179.9, -16), (-179.7, -17), (np.nan, np.nan)),
+    )
+    write_feeder(feeder, NODES, tmp_path / "inputs/feeder.json")
+    assert "a drawing's" in export(make_cube(), "geojson", status=1)[1]
+    write_feeder(replace(feeder, geographic=True), NODES, tmp_path / "inputs/feeder.json")
+    out, err = export(cube := make_cube(), "geojson")
+    found = json.loads(out)
+    assert set(found) == {"type", "features"} and "#N/A" in err
+    _, second, unplaced, plain, cut = found["features"]
+    assert second["geometry"] == {"type": "Point", "coordinates": [-179.7, -17]}
+    firm = cube["export_limit"][:, 1].min().item()
+    assert firm - 1e-6 < second["properties"]["firm_export_mw"] <= firm
+    assert unplaced["geometry"] is None and plain["geometry"]["type"] == "LineString"
+    halves = [[[179.9, -16], [180, -16.25]], [[-180, -16.25], [-179.7, -17]]]
+    assert np.allclose(cut["geometry"]["coordinates"], halves)
+
+
+def test_a_real_study_exports_and_reports_its_schedules(tiny_run, capsys):
+    for path in ("nominal.nc", "nominal/s1f1.nc"):
+        options = ["--scenario", "s1f1", "--format", "month-hour"]
+        assert main(["export", str(tiny_run / "dhc" / path), *options]) == 0
+    out = capsys.readouterr().out
+    assert out[: len(out) // 2] == out[len(out) // 2 :]
+    losses = pd.read_csv(tiny_run / "sweeps/schedules.csv").query(
+        "demand_case == 'nominal' and scenario == 's1f1' and schedule == 'month-hour'"
+    )
+    three_days = 3 * table(out[: len(out) // 2].encode())["export_mw"].sum()
+    assert 0.9 * three_days < losses["allowed_energy_mwh"].iloc[0] < 1.0001 * three_days
+    assert 'id="schedule-losses"' in (tiny_run / "report.html").read_text(encoding="utf-8")
