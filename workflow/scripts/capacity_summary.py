@@ -1,8 +1,10 @@
 """Summarise all cubes, so that figures and the report need not read them."""
 
 from fairdhc.analysis import summarise_study
+from fairdhc.analysis.summaries import stack_cubes
 from fairdhc.analysis.tidy import capacity_frames
 from fairdhc.config.job import job
+from fairdhc.exhibits.data.month_hour import MONTH_HOUR, lowest_limits
 from fairdhc.store import open_dataset, read_warnings, write_csv
 from fairdhc.store.each_cube import each_cube, write_summary
 
@@ -12,6 +14,8 @@ with job(snakemake) as log:
     demand = open_dataset(paths.demand)
     nodal = demand.get("node_demand", demand["demand"])
     summary = summarise_study(each_cube(names, paths.cubes, log), nodal)
+    lowest = stack_cubes(each_cube(names, paths.cubes), lambda _, cube: lowest_limits(cube))
+    summary[MONTH_HOUR] = lowest[MONTH_HOUR]
     for warning in read_warnings(summary):
         log.warning("%s", warning)
     warnings = [text for _, cube in each_cube(names, paths.cubes) for text in read_warnings(cube)]

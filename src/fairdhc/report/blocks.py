@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,14 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Map:
+    """The feeder's map, of which a page has one. `data` is what `map.html` and `map.js` draw."""
+
+    data: dict[str, Any]
+    caption: str
+
+
+@dataclass(frozen=True)
 class Download:
     """A CSV file, which the page embeds."""
 
@@ -88,7 +97,7 @@ class Fold:
     tone: str = ""
 
 
-Block = Heading | Text | Items | Grid | Bars | Picture | Download | Links | Fold
+Block = Heading | Text | Items | Grid | Bars | Picture | Map | Download | Links | Fold
 
 
 @dataclass(frozen=True)

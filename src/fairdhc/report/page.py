@@ -1,6 +1,7 @@
-"""Write the report as one HTML page with no script and no outside resource."""
+"""Write the report as one HTML page with no outside resource. Only the map's script may run."""
 
 import base64
+import hashlib
 import struct
 from pathlib import Path
 
@@ -26,8 +27,13 @@ def write_report(study: Study) -> None:
     )
     environment.filters |= {"base64": _base64, "png_size": _png_size, "kind": _kind}
     sections = [section for build in SECTIONS if (section := build(study))]
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    script = hashlib.sha256(environment.get_template("map.js").render().encode()).digest()
     page = environment.get_template("page.html").render(
-        title=study.plan.title, sections=sections, version=__version__
+        script_hash=base64.b64encode(script).decode("ascii"),
+        title=study.plan.title,
+        sections=sections,
+        version=__version__,
     )
     with atomic(study.folder / "report.html") as partial:
         partial.write_text(page, encoding="utf-8")

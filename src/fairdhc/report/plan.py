@@ -70,10 +70,10 @@ class ReportPlan:
             "sweeps/economics.nc",
             "sweeps/guarantee.nc",
             "inputs/solar.nc",
+            FEEDER,
         ]
         paths += [f"inputs/moer/{region}.nc" for region in self.regions]
         paths += ["sweeps/sensitivity.nc"] if self.paper else []
-        paths += [FEEDER] if self.own_feeder else []
         paths += [CHECK_SUMMARY] if self.checked else []
         paths += [SCHEDULES] if self.schedules else []
         paths += [REQUEST_ANSWERS, *self.request_pages] if self.request_pages else []

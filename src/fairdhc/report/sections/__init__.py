@@ -12,6 +12,7 @@ from fairdhc.report.sections.exhibits import figures, method, tables
 from fairdhc.report.sections.guarantee import guarantee
 from fairdhc.report.sections.inputs import inputs
 from fairdhc.report.sections.limits import limits
+from fairdhc.report.sections.map import feeder_map
 from fairdhc.report.sections.nodes import nodes
 from fairdhc.report.sections.over_time import over_time
 from fairdhc.report.sections.phases import phases
@@ -24,6 +25,7 @@ from fairdhc.report.sections.schedules import schedules
 SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     alert,
     answer,
+    feeder_map,
     limits,
     requests,
     scenarios,
