@@ -68,6 +68,7 @@ def rows(keys: Schema, prefix: str, series: Schema) -> Iterator[str]:
         yield "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |\n"
         yield from rows(below, f"{name}.", series)
         yield from rows(named, f"{name}.NAME.", series)
+        yield from rows(schema.get("items", {}).get("properties", {}), f"{name}[].", series)
 
 
 def values(schema: Schema) -> str:

@@ -5,10 +5,9 @@ import math
 from fairdhc.config.requests import named_requests, request_pages
 
 REQUESTS = named_requests(config["requests"])
-REQUEST_PAGES = request_pages(config["requests"])
+REQUEST_PAGES = request_pages(REQUESTS)
 REQUEST_BOXES = ["fixed", "schedule", "dynamic"]
-if len(REQUESTS) > 1:
-    REQUEST_BOXES += [f"shared-{count}" for count in range(1, len(REQUESTS) + 1)]
+REQUEST_BOXES += [f"shared-{count}" for count in range(1, len(REQUESTS) + 1)]
 REQUEST_LIMITS = [f"{RESULTS}/requests/limits/{name}.nc" for name in REQUEST_BOXES]
 REQUEST_FILES = {key: path for key, path in YEAR_FILES.items() if key != "cube"}
 

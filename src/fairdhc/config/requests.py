@@ -25,4 +25,5 @@ def page_path(position: int, name: str) -> str:
 
 def request_pages(requests: Sequence[Mapping[str, Any]]) -> list[str]:
     """The page of each entry."""
-    return [page_path(position, entry["name"]) for position, entry in enumerate(requests, 1)]
+    named = enumerate(named_requests(requests), 1)
+    return [page_path(position, entry["name"]) for position, entry in named]

@@ -24,7 +24,7 @@ def answer_requests(
         offers[kind], box = queue.offers(kind)
         keep(kind, box)
     shared = np.full((count, count), np.nan)
-    for last, (each_lost, box) in enumerate(queue.shared() if count > 1 else ()):
+    for last, (each_lost, box) in enumerate(queue.shared()):
         shared[last, : last + 1] = each_lost
         keep(f"shared-{last + 1}", box)
     cost = np.diff(shared, axis=0, prepend=np.nan)

@@ -45,6 +45,7 @@ def limiting(year: Year, held_mw: Floats, node: int, steps: Steps, refused_mw: F
     """At each of some steps, the limit that the (step,) amount `refused_mw` runs into."""
     if not steps.size:
         return []
+    steps, again = np.unique(steps, return_inverse=True)
     box, some = _added(held_mw, node, steps, refused_mw), year.at(steps)
     if isinstance(year.feeder, PhaseFeeder):
         # Here only a solve names a limit, and only one that it has to cut this node for.
@@ -60,7 +61,7 @@ def limiting(year: Year, held_mw: Floats, node: int, steps: Steps, refused_mw: F
         limit_name(Binding(kind), names[place], phases=phases)
         if kind and place >= 0
         else "the reach of the proof"
-        for kind, place in zip(found.binding, where, strict=True)
+        for kind, place in zip(found.binding[again], where[again], strict=True)
     ]
 
 

@@ -47,6 +47,7 @@ _FREE = {
     "carbon_prices",
     "curtailment_shares",
     "over_time",
+    "requests",
     "figures",
     "tables",
     "report",
