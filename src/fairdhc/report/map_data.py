@@ -16,7 +16,7 @@ SIDE = 100_000
 """The longer side of the drawing, in its own units."""
 PICTURE_BYTES = 1_500_000
 NO_STEP = 255
-_TIGHT_TO_FREE = ("#b2182b", "#ef8a3c", "#e8d06a", "#67a9cf", "#1b4f9c")
+TIGHT_TO_FREE = ("#b2182b", "#ef8a3c", "#e8d06a", "#67a9cf", "#1b4f9c")
 _UNKNOWN = "#b8bec6"
 
 
@@ -58,20 +58,20 @@ def graded(values: Floats, unit: str, *, tight: str) -> dict[str, Any]:
     values = np.array([float(f"{value:.3g}") for value in values.round(6)])
     known = np.sort(values[np.isfinite(values)])
     starts = np.unique(known)
-    if len(starts) > len(_TIGHT_TO_FREE):
-        starts = known[np.arange(len(_TIGHT_TO_FREE)) * len(known) // len(_TIGHT_TO_FREE)]
-        starts = np.unique([*starts, *known[known > starts[-1]][:1]])[: len(_TIGHT_TO_FREE)]
+    if len(starts) > len(TIGHT_TO_FREE):
+        starts = known[np.arange(len(TIGHT_TO_FREE)) * len(known) // len(TIGHT_TO_FREE)]
+        starts = np.unique([*starts, *known[known > starts[-1]][:1]])[: len(TIGHT_TO_FREE)]
     classes = np.where(
         np.isfinite(values), np.searchsorted(starts, values, "right") - 1, len(starts)
     )
-    colours = _TIGHT_TO_FREE if tight == "low" else _TIGHT_TO_FREE[::-1]
+    colours = TIGHT_TO_FREE if tight == "low" else TIGHT_TO_FREE[::-1]
     shades = np.linspace(0, 4, len(starts)).round().astype(int)
     legend = []
     for index, shade in enumerate(shades):
         own = values[classes == index]
         span = " to ".join(dict.fromkeys(map(figures, (own.min(), own.max()))))
-        legend.append((colours[shade] if len(starts) > 1 else _TIGHT_TO_FREE[3], f"{span}{unit}"))
-    legend += [(_UNKNOWN, "none")] * (len(known) < len(values))
+        legend.append((colours[shade] if len(starts) > 1 else TIGHT_TO_FREE[3], f"{span}{unit}"))
+    legend += [(_UNKNOWN, "not defined")] * (len(known) < len(values))
     words = [figures(value) if np.isfinite(value) else "" for value in values]
     return {"classes": classes.tolist(), "legend": legend, "values": words, "unit": unit}
 

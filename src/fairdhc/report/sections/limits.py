@@ -17,7 +17,7 @@ _LIMITS = {
     CAP: "cap on",
     "reversal": "reverse flow through",
 }
-_KINDS = {
+KIND_WORDS = {
     "overvoltage": "high voltage",
     "undervoltage": "low voltage",
     "rating": "a current rating",
@@ -37,11 +37,11 @@ def limits(study: Study) -> Section:
         blocks.append(Text("At no step does a limit bind export."))
     else:
         bars = [
-            (_place(counts, limit, place), count / steps, _share(count, steps))
+            (_place(counts, limit, place), count / steps, share_words(count, steps))
             for (limit, place), count in zip(ranked.index[:_BARS_SHOWN], ranked, strict=False)
         ]
         if len(rest := ranked.iloc[_BARS_SHOWN:]):
-            bars.append((f"{len(rest):,} more", rest.sum() / steps, _share(rest.sum(), steps)))
+            bars.append((f"{len(rest):,} more", rest.sum() / steps, share_words(rest.sum(), steps)))
         caption = (
             f"The share of the {steps:,} steps at which each limit holds export "
             f"back most, under {study.labels[study.best_scenario]}."
@@ -51,7 +51,7 @@ def limits(study: Study) -> Section:
         blocks += [Bars("export-limits", bars, caption), Heading("What would free it")]
         for rank, (kind, count) in enumerate(_by_kind(ranked).items()):
             if not rank or count >= _WORTH_FREEING * steps:
-                opening = f"{_upper(_KINDS[str(kind)])}, {_share(count, steps)} of the steps."
+                opening = f"{capitalised(KIND_WORDS[str(kind)])}, {share_words(count, steps)} of the steps."
                 blocks.append(Text(_remedy(study, str(kind)), opening=opening))
         note = (
             "The next limit may be close behind, so run the study again to see what a change gains."
@@ -68,7 +68,7 @@ def main_limit(study: Study) -> list[Block]:
         return []
     kinds = _by_kind(ranked)
     kind = str(kinds.index[0])
-    text = f"{_upper(_KINDS[kind])}, at {_share(kinds.iloc[0], steps)} of the steps"
+    text = f"{capitalised(KIND_WORDS[kind])}, at {share_words(kinds.iloc[0], steps)} of the steps"
     if kind not in ("substation", CAP):
         places = ranked.loc[kind]
         text += f"{', most often' if len(places) > 1 else ','} at "
@@ -135,10 +135,10 @@ def binding_places(counts: xr.DataArray, steps: int) -> str:
     ranked = _ranked(counts)
     places: dict[str, list[str]] = {}
     for (limit, place), count in zip(ranked.index[:_PLACES_SHOWN], ranked, strict=False):
-        places.setdefault(limit, []).append(f"{_name(limit, place)} ({_share(count, steps)})")
+        places.setdefault(limit, []).append(f"{_name(limit, place)} ({share_words(count, steps)})")
     parts = [f"{_words(counts, limit)} {', '.join(names)}" for limit, names in places.items()]
     if len(rest := ranked.iloc[_PLACES_SHOWN:]):
-        parts.append(f"{len(rest):,} more ({_share(rest.sum(), steps)})")
+        parts.append(f"{len(rest):,} more ({share_words(rest.sum(), steps)})")
     return "; ".join(parts) or "none"
 
 
@@ -156,7 +156,7 @@ def _by_kind(ranked: pd.Series) -> pd.Series:
 
 
 def _place(counts: xr.DataArray, limit: str, place: str) -> str:
-    return _upper(f"{_words(counts, limit)} {_name(limit, place)}")
+    return capitalised(f"{_words(counts, limit)} {_name(limit, place)}")
 
 
 def _words(counts: xr.DataArray, limit: str) -> str:
@@ -169,11 +169,13 @@ def _name(limit: str, place: str) -> str:
     return {"substation": "limit", CAP: "export"}.get(limit, place)
 
 
-def _share(count: float, steps: int) -> str:
+def share_words(count: float, steps: int) -> str:
+    """Write a share of the steps, which never rounds to none or to all."""
     if count < 0.005 * steps:
         return "<1%"
     return ">99%" if 0.995 * steps <= count < steps else f"{count / steps:.0%}"
 
 
-def _upper(text: str) -> str:
+def capitalised(text: str) -> str:
+    """Raise the first letter and keep the rest."""
     return text[:1].upper() + text[1:]

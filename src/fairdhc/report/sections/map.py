@@ -10,13 +10,12 @@ from fairdhc.exhibits.data.month_hour import MONTH_HOUR
 from fairdhc.exhibits.data.phases import in_order, node_phases, phase_label
 from fairdhc.exhibits.data.topology import node_buses
 from fairdhc.exhibits.figures.network import phase_style
-from fairdhc.exhibits.words import power_unit
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.report.blocks import Map, Section
-from fairdhc.report.map_data import drawing, graded, packed
+from fairdhc.report.map_data import TIGHT_TO_FREE, drawing, graded, packed
 from fairdhc.report.plan import FEEDER
 from fairdhc.report.results import Study
-from fairdhc.report.sections.limits import _KINDS, _share, _upper
+from fairdhc.report.sections.limits import KIND_WORDS, capitalised, share_words
 from fairdhc.report.sections.nodes import node_sizes
 from fairdhc.store import read_feeder
 
@@ -31,7 +30,7 @@ def feeder_map(study: Study) -> Section | None:
         return None
     feeder = study.feeder or read_feeder(study.folder / FEEDER)[0]
     nodes, labels = capacity["node"].values.tolist(), study.labels
-    factor, unit = power_unit(float(capacity["mean_export_limit"].max()))
+    factor, unit = (1.0, "MW") if capacity["mean_export_limit"].max() >= 10 else (1e3, "kW")
     lowest = capacity[MONTH_HOUR].dropna("month", how="all").dropna("hour", how="all")
     pictures = packed(
         [factor * lowest.sel(scenario=name).values.reshape(len(nodes), -1) for name in labels]
@@ -64,6 +63,7 @@ def feeder_map(study: Study) -> Section | None:
         "months": [calendar.month_abbr[month] for month in lowest["month"].values],
         "hours": lowest["hour"].values.tolist(),
         "unit": unit,
+        "ramp": TIGHT_TO_FREE,
         "zone": str(capacity.attrs["time_zone"]),
     }
     caption = (
@@ -74,7 +74,7 @@ def feeder_map(study: Study) -> Section | None:
     caption += (
         " Dots are DER nodes, and a square is a substation. Numbered rings mark the limits that "
         "hold export back most often, and heavy lines the way to them. Curtailment is that at "
-        "the recommended size, as a share of the node's base energy."
+        "the recommended size, as a share of the node's base energy; a node needs both to have one."
     )
     return Section("map", "Map", [Map(data, caption)])
 
@@ -86,10 +86,10 @@ def _marks(feeder: Feeder | PhaseFeeder, capacity: xr.Dataset) -> list[dict[str,
     marks: list[dict[str, Any]] = []
     for (kind, bus), count in ranked.drop(CAP, errors="ignore").iloc[:_MOST_MARKS].items():
         if not marks or count >= _LEAST_SHARE * steps:
-            words = _upper(_KINDS[kind]) + f" at bus {bus}" * (kind != "substation")
+            words = capitalised(KIND_WORDS[kind]) + f" at bus {bus}" * (kind != "substation")
             if kind == "rating" and isinstance(feeder, Feeder):
                 words = f"The rating of the branch to bus {bus}"
-            text = f"{words}: {_share(count, steps)} of the steps"
+            text = f"{words}: {share_words(count, steps)} of the steps"
             marks.append({"bus": feeder.index(bus), "text": text})
     return marks
 

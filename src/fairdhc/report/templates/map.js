@@ -79,7 +79,7 @@
     scenario().marks.forEach(({ bus }, rank) => {
       const [x, y] = busAt(bus, k);
       ring([x, y], r + 6, INK, 2);
-      const spots = [-2.4, -0.8, 0.8, 2.4, 3.14, 0].map((a) => [x + (r + 14) * Math.cos(a), y + (r + 14) * Math.sin(a)]);
+      const spots = [-0.8, -2.4, 0.8, 2.4, 3.14, 0].map((a) => [x + (r + 14) * Math.cos(a), y + (r + 14) * Math.sin(a)]);
       const spot = spots.find(([u, v]) => taken.every(([s, t]) => Math.hypot(u - s, v - t) > 17)) || spots[0];
       taken.push(spot);
       ring(spot, 4.5, INK, 9);
@@ -144,7 +144,7 @@
     const node = picked(), own = scenario(), picture = own.picture;
     part("name").textContent = "Node " + d.nodes[node];
     part("facts").textContent = layers().map(({ title, values, unit, legend, classes }) =>
-      values ? `${title}: ${values[node] ? values[node] + unit : "none"}.` : legend[classes[node]][1] + ".").join(" ");
+      values ? `${title}: ${values[node] ? values[node] + unit : "not defined"}.` : legend[classes[node]][1] + ".").join(" ");
     picture.codes ??= new Response(new Blob([Uint8Array.from(atob(picture.bytes), (c) => c.charCodeAt(0))])
       .stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
     const codes = new Uint8Array(await picture.codes);
@@ -153,7 +153,10 @@
 
   function showPicture(node, { low, high, levels }, codes) {
     const grid = part("picture"), cells = [make("span")];
-    const shade = (share) => `hsl(${50 + 165 * share} 65% ${86 - 58 * share}%)`;
+    const shade = (share) => {
+      const place = high[node] > low[node] ? 4 * share : 3, step = Math.min(3, Math.floor(place));
+      return `color-mix(in oklab, ${d.ramp[step]}, ${d.ramp[step + 1]} ${100 * (place - step)}%)`;
+    };
     let at = node * d.months.length * d.hours.length;
     cells.push(...d.hours.map((hour) => make("span", d.hours.length <= 16 || hour % 3 === 0 ? hour : "")));
     for (const month of d.months) {
@@ -168,7 +171,9 @@
     }
     grid.style.gridTemplateColumns = `2rem repeat(${d.hours.length || 1}, minmax(0, 1fr))`;
     grid.replaceChildren(...cells);
-    const words = `Lowest export limit by month and hour (${d.zone}), from ${figures(low[node])} (pale) to ${figures(high[node])} ${d.unit} (dark). Blank hours have no step.`;
+    const [least, most] = [low[node], high[node]].map((value) => `${figures(value)} ${d.unit}`);
+    const span = high[node] > low[node] ? `from ${least} (red) to ${most} (blue)` : `${least} throughout`;
+    const words = `Lowest export limit by month and hour (${d.zone}): ${span}. A blank has no step.`;
     grid.setAttribute("aria-label", words);
     const reading = make("strong");
     part("reading").replaceChildren(words, make("br"), reading);
