@@ -30,7 +30,7 @@ def workbook(limits: Limits) -> Iterator[bytes]:
     _check_fits(limits)
     book = Workbook(write_only=True)
     summary = limits.summary()
-    header = [name.replace("_", " ").capitalize().replace(" mw", " (MW)") for name in summary]
+    header = [n.replace("_", " ").capitalize().replace(" mw", " (MW)") for n in summary.columns]
     sheet = _sheet(book, "Summary", header)
     for node, *values in summary.itertuples(index=False):
         sheet.append([_text(sheet, node), *values])
