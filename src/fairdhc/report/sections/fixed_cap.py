@@ -26,10 +26,7 @@ def fixed_cap_verdict(study: Study) -> list[Block]:
     else:
         text += f"no oversizing pays, so dynamic limits add all {usd(dynamic)}."
     if (most := float(profits.max())) > own * (1 + 1e-6):
-        text += (
-            f" The best fixed cap is that of {study.labels[rival]}, which earns "
-            f"{_against(most, dynamic)}."
-        )
+        text += f" The best fixed cap, that of {study.labels[rival]}, earns {usd(most)}."
     if np.isnan(fixed["capacity"].sel(scenario=name)):
         text += " Profit has no peak, so these are upper bounds."
     return [Text(text, opening=QUESTION)]
