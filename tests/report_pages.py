@@ -12,10 +12,11 @@ from fairdhc.analysis import Region, summarise_study, sweep_study
 from fairdhc.analysis.guarantee import guarantee_cost
 from fairdhc.analysis.summaries import stack_cubes
 from fairdhc.capacity import Binding
+from fairdhc.exhibits.data.month_hour import MONTH_HOUR, lowest_limits
 from fairdhc.report.page import write_report
 from fairdhc.report.plan import ReportPlan
 from fairdhc.report.results import Study
-from fairdhc.store import write_netcdf
+from fairdhc.store import write_feeder, write_netcdf
 
 AWKWARD = ["<b>x", "=1+1", "a_b%"]
 SUN = np.array([0.25, 0.5, 1.0, 1.0])
@@ -35,6 +36,7 @@ def make_report(
     gain=4,
     warnings=(),
     losses=None,
+    feeder=None,
     **planned,
 ):
     """Report on four hours in which node k has the static limit (k + 1) × size MW in a scenario."""
@@ -88,6 +90,10 @@ def make_report(
         ),
         "inputs/moer/r": solar.to_dataset(name="moer"),
     }
+    if feeder is not None:
+        write_feeder(feeder, nodes, folder / "inputs/feeder.json")
+        lowest = stack_cubes(cubes, lambda _, cube: lowest_limits(cube))
+        files["sweeps/capacity"][MONTH_HOUR] = lowest[MONTH_HOUR]
     if warnings:
         files["sweeps/capacity"].attrs["warnings"] = json.dumps(warnings)
     shared = {}

@@ -4,8 +4,10 @@ import os
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
+from fairdhc.grid import Branch, Bus, build_feeder
+from fairdhc.grid.coordinates import placed
 from report_pages import AWKWARD, make_report
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -31,9 +33,10 @@ def large(tmp_path_factory):
     return make_report(tmp_path_factory.mktemp("large"), nodes=nodes, sizes=(0.001, 0.002)).path
 
 
-def visit(browser, path, width):
+def visit(browser, path, width, **options):
     """Open the page with every fold open; return it and what is wrong with it."""
-    page = browser.new_context(viewport={"width": width, "height": 800}, offline=True).new_page()
+    size = {"width": width, "height": 800}
+    page = browser.new_context(viewport=size, offline=True, **options).new_page()
     faults = []
     page.on("console", lambda message: faults.append(f"console: {message.text}"))
     page.on("pageerror", lambda error: faults.append(f"error: {error}"))
@@ -52,6 +55,7 @@ def test_the_workflow_s_report_is_sound(browser, tiny_run, width):
     page, faults = visit(browser, tiny_run / "report.html", width)
     assert faults == []
     assert page.locator("img").count() >= 19
+    expect(page.locator("#map-picture [title]").first).to_be_visible()
 
 
 @WIDTHS
@@ -93,3 +97,66 @@ def test_a_faulty_page_is_caught(browser, tmp_path):
     path.write_text('<!doctype html><img src="missing.png"><div style="width: 900px">wide</div>')
     kinds = {fault.split(":")[0] for fault in visit(browser, path, 360)[1]}
     assert kinds >= {"request", "broken image", "scrolls sideways"}
+
+
+HOSTILE = [
+    "</script><script>alert(1)</script>",
+    '"><img src=x onerror=alert(1)>',
+    "<!--{{7*7}}" * 20,
+]
+
+
+@pytest.fixture(scope="module")
+def mapped(tmp_path_factory):
+    """Four buses in a row, from west to east."""
+    names = ["root", *HOSTILE]
+    buses = [Bus("root", source_pu=1.0), *map(Bus, HOSTILE)]
+    branches = [Branch(a, b, r_pu=0.01, x_pu=0.01) for a, b in zip(names, HOSTILE, strict=False)]
+    feeder = build_feeder(buses, branches, base_mva=1.0, name="row")
+    feeder = placed(feeder, {name: (x, 0) for x, name in enumerate(names)})
+    folder = tmp_path_factory.mktemp("mapped")
+    return make_report(folder, nodes=HOSTILE, sizes=(0.001, 0.002), feeder=feeder).path
+
+
+@WIDTHS
+def test_the_map_picks_zooms_and_keeps_names_as_text(browser, mapped, width):
+    page, faults = visit(browser, mapped, width, has_touch=True)
+    canvas, name = page.locator("#map-canvas"), page.locator("#map-name")
+    box = canvas.bounding_box()
+    east = {"x": box["width"] - 30, "y": box["height"] / 2}
+    (canvas.tap if width < 500 else canvas.click)(position=east)
+    expect(name).to_have_text(f"Node {HOSTILE[2]}")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    canvas.press("ArrowLeft")
+    expect(name).to_have_text(f"Node {HOSTILE[1]}")
+    page.select_option("#map-scenario", index=0)
+    expect(page.locator("#map-picture [title]").last).to_have_attribute(
+        "title", "Jun, 12:00 to 13:00: at least 4 kW"
+    )
+    assert page.locator("#map-legend li").all_inner_texts()[1:] == ["1 kW", "2 kW", "3 kW"]
+    page.select_option("#map-layer", label="Mean dynamic limit")
+    expect(page.locator("#map-legend li").last).to_have_text("3.9 kW")
+    assert page.locator("#map-marks li").all_text_contents() == [
+        f"High voltage at bus {HOSTILE[0]}: 75% of the steps",
+        f"The rating of the branch to bus {HOSTILE[1]}: 25% of the steps",
+    ]
+
+    # Four times as large, the middle bus is off the edge; a drag to the west brings it back.
+    page.select_option("#map-node", index=0)
+    page.click("#map-in", click_count=2)
+    canvas.click(position=east)
+    expect(name).to_have_text(f"Node {HOSTILE[0]}")
+    away = (box["width"] - 58) * 4 / 6 - (box["width"] / 2 - 30)
+    canvas.drag_to(canvas, source_position=east, target_position=east | {"x": east["x"] - away})
+    canvas.click(position=east)
+    expect(name).to_have_text(f"Node {HOSTILE[1]}")
+    assert faults == [] and page.locator("#map img").count() == 0
+
+
+@pytest.mark.parametrize("media", ["screen", "print"], ids=["no script", "print"])
+def test_the_map_is_a_drawing_without_script_and_in_print(browser, mapped, media):
+    page = browser.new_context(java_script_enabled=media == "print", offline=True).new_page()
+    page.goto(mapped.as_uri())
+    page.emulate_media(media=media)
+    assert page.locator("#map svg").is_visible() and not page.locator("#map-canvas").is_visible()
+    assert f"High voltage at bus {HOSTILE[0]}" in page.locator("#map").inner_text()

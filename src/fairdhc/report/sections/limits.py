@@ -51,7 +51,8 @@ def limits(study: Study) -> Section:
         blocks += [Bars("export-limits", bars, caption), Heading("What would free it")]
         for rank, (kind, count) in enumerate(_by_kind(ranked).items()):
             if not rank or count >= _WORTH_FREEING * steps:
-                opening = f"{capitalised(KIND_WORDS[str(kind)])}, {share_words(count, steps)} of the steps."
+                words = capitalised(KIND_WORDS[str(kind)])
+                opening = f"{words}, {share_words(count, steps)} of the steps."
                 blocks.append(Text(_remedy(study, str(kind)), opening=opening))
         note = (
             "The next limit may be close behind, so run the study again to see what a change gains."
