@@ -48,7 +48,9 @@ def economics_frames(economics: xr.Dataset) -> dict[str, pd.DataFrame]:
 def capacity_frames(capacity: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Split the result of `summarise_study` into the tables capacity, static_limits, binding."""
     totals = [str(name) for name, values in capacity.items() if set(values.dims) == set(_CASE)]
-    nodal = [str(name) for name, values in capacity.items() if set(values.dims) == {*_CASE, "node"}]
+    nodal = [
+        str(name) for name, values in capacity.items() if set(values.dims) - set(_CASE) == {"node"}
+    ]
     counts = ["binding_steps", "import_binding_steps"]
     binding = _frame(capacity, [*_CASE, "limit", "bus"], counts)
     return {
