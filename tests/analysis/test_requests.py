@@ -101,6 +101,12 @@ def test_at_the_meter_own_demand_comes_on_top_of_a_cap():
     assert "max_export_mw" in answers["firm_limited_by"].item()
 
 
+def test_at_the_meter_a_later_applicant_s_existing_export_is_not_given_away():
+    requests = [Request("x", "b", 2, SUN), Request("y", "a", 1, SUN)]
+    answers = answer_requests(queue_of(requests, -0.3, TIMES, limits_at="meter"))
+    assert answers["firm_limit_mw"].values == near([0.7, 0.3])
+
+
 def queue_on(feeder, sizes, mw, mvar):
     requests = [Request(node, node, size, SUN) for node, size in sizes.items()]
     demand = Demand(mw=np.outer(LOAD / 2, mw), mvar=np.outer(LOAD / 2, mvar))

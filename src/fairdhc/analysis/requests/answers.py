@@ -108,7 +108,7 @@ def requests_frame(answers: xr.Dataset) -> pd.DataFrame:
     frame["dynamic_limited_by"] = answers["limited_by"].values[:, 0]
     dynamic = answers["lost_by_hour_mwh"].sel(offer="dynamic")
     for name, other in (("month", "hour"), ("hour", "month")):
-        worst = dynamic.sum(other).idxmax(name).to_pandas().astype("Int64")
+        worst = pd.Series(dynamic.sum(other).idxmax(name).values, frame.index, dtype="Int64")
         frame[f"worst_{name}"] = worst.where(frame["dynamic_limited_by"] != "")
     frame["shared_lost_mwh"] = answers["shared_lost_mwh"].values
     for unit in ("mwh", "usd"):

@@ -77,7 +77,7 @@ class Queue:
         none = np.zeros((len(local_times), len(self.nodes)))
         self._year = Year(feeder, self.nodes, demand, self.settings, none, None, step_hours)
         self.idle = self._year.proven(none)
-        self.solved = ~np.isnan(self.idle.export_limit_mw).any(axis=1)
+        self.solved: NDArray[np.bool_] = ~np.isnan(self.idle.export_limit_mw.sum(axis=1))
         if not self.solved.any():
             raise InputError(f"{feeder.name}: the load alone has no power flow at any step")
         self.cover = Cover.of(local_times[self.solved], 60 * step_hours)
@@ -96,8 +96,13 @@ class Queue:
         A fixed cap or a schedule is held whether it is used or not. A dynamic limit holds only
         what the plant exports, and leaves the rest to those after it.
         """
-        held, offers = np.zeros_like(self._year.pv_mw), []
+        held, offers = np.zeros(self._year.pv_mw.shape), []
+        # What already leaves a meter keeps its room until that applicant's turn.
+        first = [self.column.index(node) for node in range(len(self.nodes))]
+        held += (-self._own_mw[:, first]).clip(min=0)
         for position, (request, node) in enumerate(zip(self.requests, self.column, strict=True)):
+            if position in first:
+                held[:, node] = 0.0
             pv, own = self.pv_mw[:, position], self._own_mw[:, position]
             asked = np.full(len(pv), request.pv_mw - min(own.min(), 0.0))
             if kind == "dynamic":
