@@ -15,11 +15,11 @@ with job(snakemake) as log:
     nodal = demand.get("node_demand", demand["demand"])
     summary = summarise_study(each_cube(names, paths.cubes, log), nodal)
     lowest = stack_cubes(each_cube(names, paths.cubes), lambda _, cube: lowest_limits(cube))
-    summary[MONTH_HOUR] = lowest[MONTH_HOUR]
     for warning in read_warnings(summary):
         log.warning("%s", warning)
     warnings = [text for _, cube in each_cube(names, paths.cubes) for text in read_warnings(cube)]
     warnings += read_warnings(summary)
-    write_summary(summary, snakemake.output.netcdf, demand, paths, settings={}, warnings=warnings)
+    stored = summary.assign({MONTH_HOUR: lowest[MONTH_HOUR]})
+    write_summary(stored, snakemake.output.netcdf, demand, paths, settings={}, warnings=warnings)
     for name, frame in capacity_frames(summary).items():
         write_csv(frame, snakemake.output[name])
