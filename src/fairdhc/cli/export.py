@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections.abc import Iterable
 from datetime import date
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     )
     add("--start", metavar="DAY", type=_day, help="the first local day, such as 2013-06-20")
     add("--end", metavar="DAY", type=_day, help="the last local day")
+    add("--degrees", action="store_true", help="geojson: x and y are longitude and latitude")
     add("-o", "--output", metavar="FILE", type=Path, help="default: standard output")
     return parser
 
@@ -60,6 +62,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{output}: is the cube itself; give -o another name")
     module, function = _FORMATS[kind]
     write = getattr(import_module(f"fairdhc.handover.{module}"), function)
+    if kind == "geojson":
+        write = partial(write, degrees=arguments.degrees)
     with open_limits(
         arguments.cube,
         scenario=arguments.scenario,
@@ -84,7 +88,7 @@ def _save(pieces: Iterable[bytes], path: Path) -> None:
             with path.open("wb") as file:
                 file.writelines(pieces)
             return
-        with atomic(path) as partial, partial.open("wb") as file:
+        with atomic(path) as unfinished, unfinished.open("wb") as file:
             file.writelines(pieces)
     except OSError as error:
         cause = str(error.strerror or error).removeprefix("cannot be written: ")

@@ -15,9 +15,12 @@ Position = tuple[float, float]
 """Longitude and latitude."""
 
 
-def feature_collection(limits: Limits) -> Iterator[bytes]:
-    """A point for each node and a line for each branch. A node without a place has no geometry."""
-    feeder = _feeder(limits)
+def feature_collection(limits: Limits, *, degrees: bool = False) -> Iterator[bytes]:
+    """A point for each node and a line for each branch. A node without a place has no geometry.
+
+    `degrees` is the user's word that the feeder's x and y are longitudes and latitudes.
+    """
+    feeder = _feeder(limits, degrees)
     places = {bus: xy for bus, xy in enumerate(feeder.coordinates) if not math.isnan(sum(xy))}
     common = {
         "scenario": limits.scenario,
@@ -61,7 +64,7 @@ def _feature(geometry: dict[str, Any] | None, properties: dict[Any, Any]) -> dic
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-def _feeder(limits: Limits) -> Feeder | PhaseFeeder:
+def _feeder(limits: Limits, degrees: bool) -> Feeder | PhaseFeeder:
     """The feeder of the results folder in which the cube lies."""
     near = (folder / "inputs/feeder.json" for folder in limits.path.absolute().parents[:3])
     if not (path := next((each for each in near if each.is_file()), None)):
@@ -72,10 +75,15 @@ def _feeder(limits: Limits) -> Feeder | PhaseFeeder:
     feeder, nodes = read_feeder(path)
     if not set(limits.nodes) <= set(nodes):
         raise InputError(f"{path}: has other nodes than {limits.path}; run the study again")
-    if not feeder.geographic:
-        held = "only a drawing's x and y" if feeder.coordinates else "no coordinates"
+    needs = f"{path}: GeoJSON needs longitudes and latitudes, but the feeder has"
+    if not feeder.coordinates:
+        raise InputError(f"{needs} no coordinates. Add them to its file, and run the study again.")
+    for bus, (x, y) in zip(feeder.buses, feeder.coordinates, strict=True):
+        if abs(x) > 180 or abs(y) > 90:
+            raise InputError(f"{needs} bus {bus} at ({x:g}, {y:g}), which is not in degrees.")
+    if not (feeder.geographic or degrees):
         raise InputError(
-            f"{path}: GeoJSON needs longitudes and latitudes, but the feeder has {held}. Add them "
-            "to the feeder's file, and run the study again."
+            f"{needs} x and y that may be only a drawing's. If they are longitudes and latitudes, "
+            "add --degrees."
         )
     return feeder
