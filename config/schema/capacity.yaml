@@ -24,6 +24,54 @@ properties:
         description: The path of the table of loads, where `source` is a table of lines.
         type: string
         default: ""
+      tables:
+        description: What [tables](feeders.md#what-tables-leave-open) leave open.
+        type: object
+        additionalProperties: false
+        default: {}
+        properties:
+          units:
+            description: The units of columns that state none, such as `[ohm, kW]`.
+            type: [array, string]
+            items: {type: string}
+          base_kv:
+            description: The line-to-line voltage.
+            type: number
+            exclusiveMinimum: 0
+          base_mva:
+            description: The base of per-unit impedances.
+            type: number
+            exclusiveMinimum: 0
+          frequency_hz:
+            description: The frequency, for capacitances.
+            type: number
+            exclusiveMinimum: 0
+          substation_bus:
+            description: The bus that feeds the others.
+            type: [string, integer]
+          substation_pu:
+            description: The substation's voltage.
+            type: number
+            exclusiveMinimum: 0
+          column_roles:
+            description: Under a header, the column that it stands for, or `ignore`.
+            type: object
+            additionalProperties: {type: string}
+          sheet_roles:
+            description: Under the name of a sheet or file, what it holds.
+            type: object
+            additionalProperties: {enum: [lines, loads, capacitors, line_codes, ignore]}
+          line_columns:
+            description: The columns of a table of lines without a header.
+            type: [array, string]
+            items: {type: string}
+          load_columns:
+            description: The columns of a table of loads without a header.
+            type: [array, string]
+            items: {type: string}
+          decimal_mark:
+            description: The decimal mark, where the numbers do not show it.
+            enum: [".", ","]
       model:
         description: >-
           The network model. `auto` is three-phase where the file is unbalanced or has a loop or a

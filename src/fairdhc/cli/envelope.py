@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from fairdhc.cli.numbers import amperes, bus_rating, fraction, megawatts, voltage
+from fairdhc.cli.table_options import add_table_options, table_options
 from fairdhc.errors import InputError
 from fairdhc.settings import Settings, setting_names, settings_in
 from fairdhc.store import spreadsheet_text
@@ -127,6 +128,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     for key in dataclasses.fields(Settings):
         if name := _flag(key.name):
             add(name, dest=key.name, default=argparse.SUPPRESS, **_option(key))
+    add_table_options(parser)
     return parser
 
 
@@ -236,6 +238,7 @@ def _feeder_and_nodes(
         model=arguments.model,
         load_factor=arguments.load_factor,
         der=choice,
+        tables=table_options(arguments),
     )
     limits: dict[str, Any] = {
         "max_unbalance": arguments.max_unbalance,

@@ -10,6 +10,7 @@ from typing import Any
 
 from fairdhc.cli.numbers import fraction
 from fairdhc.cli.summary import Summary, feeder_summary, series_summary
+from fairdhc.cli.table_options import add_table_options, table_options
 from fairdhc.errors import InputError
 
 _SERIES_OPTIONS: dict[str, dict[str, Any]] = {
@@ -67,6 +68,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     )
     for key, option in _SERIES_OPTIONS.items():
         series.add_argument(_flag(key), **option)
+    add_table_options(parser)
     return parser
 
 
@@ -74,6 +76,10 @@ def run(arguments: argparse.Namespace) -> None:
     """Read the file and print its summary."""
     given = {key: value for key in _SERIES_OPTIONS if (value := getattr(arguments, key))}
     own = {key: value for key in _FEEDER_OPTIONS if (value := getattr(arguments, key)) is not None}
+    if tables := table_options(arguments):
+        if arguments.kind not in (None, "feeder"):
+            raise InputError(f"{_flag(next(iter(tables)))} applies to a feeder, not to a series")
+        own["tables"] = tables
     kind = arguments.kind or ("feeder" if own else None)
     if kind == "feeder" and given:
         raise InputError(f"{_flag(next(iter(given)))} applies to a series, not to a feeder")

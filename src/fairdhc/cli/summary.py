@@ -27,7 +27,11 @@ class Summary:
 
 
 def feeder_summary(
-    source: str, loads: str | None = None, model: str = "auto", load_factor: float = 1.0
+    source: str,
+    loads: str | None = None,
+    model: str = "auto",
+    load_factor: float = 1.0,
+    tables: Mapping[str, Any] | None = None,
 ) -> Summary:
     """Read a feeder and solve its power flow at its own load."""
     import numpy as np
@@ -35,7 +39,7 @@ def feeder_summary(
     from fairdhc.grid import PhaseFeeder, power_flow
     from fairdhc.readers.feeders import read_feeder
 
-    feeder = read_feeder(source, loads=loads, model=model, load_factor=load_factor)
+    feeder = read_feeder(source, loads=loads, model=model, load_factor=load_factor, tables=tables)
     if isinstance(feeder, PhaseFeeder):
         from fairdhc.cli.phase_summary import phase_summary
 

@@ -55,6 +55,7 @@ def outline(keys: Mapping[str, Any], files: Sequence[Path], *, cache: Path, code
     if files and keys["model"] == "balanced":
         return Outline(False, expected_buses(files))
     asked: list[Any] = [code, *(keys[key] for key in ("source", "loads", "model", "der_nodes"))]
+    asked.append(repr(keys.get("tables")))
     asked += [(str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     kept = cache / f"{hashlib.sha256(json.dumps(asked).encode()).hexdigest()[:32]}.json"
     with contextlib.suppress(OSError, ValueError, TypeError):
@@ -78,4 +79,5 @@ def _read(keys: Mapping[str, Any]) -> Feeder | PhaseFeeder:
         model=keys["model"],
         load_factor=keys["load_factor"],
         der=keys["der_nodes"],
+        tables=keys.get("tables"),
     )

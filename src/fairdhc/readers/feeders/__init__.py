@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from fairdhc.errors import InputError
 from fairdhc.readers.text import check_file, open_bytes
@@ -39,6 +39,7 @@ def read_feeder(
     model: Literal["balanced"] = "balanced",
     load_factor: float = 1.0,
     der: str | Sequence[str] | None = None,
+    tables: Mapping[str, Any] | None = None,
 ) -> Feeder: ...
 @overload
 def read_feeder(
@@ -48,6 +49,7 @@ def read_feeder(
     model: Literal["three-phase"],
     load_factor: float = 1.0,
     der: str | Sequence[str] | None = None,
+    tables: Mapping[str, Any] | None = None,
 ) -> PhaseFeeder: ...
 @overload
 def read_feeder(
@@ -57,6 +59,7 @@ def read_feeder(
     model: str,
     load_factor: float = 1.0,
     der: str | Sequence[str] | None = None,
+    tables: Mapping[str, Any] | None = None,
 ) -> Feeder | PhaseFeeder: ...
 def read_feeder(
     source: str | Path,
@@ -65,6 +68,7 @@ def read_feeder(
     model: str = "balanced",
     load_factor: float = 1.0,
     der: str | Sequence[str] | None = None,
+    tables: Mapping[str, Any] | None = None,
 ) -> Feeder | PhaseFeeder:
     """A built-in feeder by name, or one from MATPOWER, pandapower JSON, OpenDSS or tables.
 
@@ -74,6 +78,8 @@ def read_feeder(
             unbalanced or has a loop or a control, or where `der` names customers or phases.
         load_factor: Multiplies the file's loads, before its controls settle.
         der: The choice of DER nodes. It matters to `auto` only.
+        tables: What tables leave open, such as `{"units": ["ohm", "kW"], "base_kv": 11}`. The keys
+            are those of `feeder.tables` in the config.
     """
     if model not in MODELS:
         raise InputError(
@@ -85,12 +91,12 @@ def read_feeder(
         )
     if model == "auto" and isinstance(der, str) and der == "customers":
         model = "three-phase"
-    feeder = _read(source, loads, model, float(load_factor))
+    feeder = _read(source, loads, model, float(load_factor), tables)
     if model == "auto" and not isinstance(der, str | None) and not hasattr(feeder, "customers"):
         buses = {bus.casefold() for bus in feeder.buses}
         if not buses.issuperset(str(name).casefold() for name in der):
             try:
-                phases = _read(source, loads, "three-phase", float(load_factor))
+                phases = _read(source, loads, "three-phase", float(load_factor), tables)
                 phases.der_nodes(der)
                 return phases
             except InputError:  # a misspelt bus is no reason to change the model
@@ -100,9 +106,16 @@ def read_feeder(
 
 
 def _read(
-    source: str | Path, loads: str | Path | None, model: str, load_factor: float
+    source: str | Path,
+    loads: str | Path | None,
+    model: str,
+    load_factor: float,
+    tables: Mapping[str, Any] | None,
 ) -> Feeder | PhaseFeeder:
     form = _format(source, loads)
+    if tables and form != "tables":
+        raise InputError(f"{source}: it is no table, so {next(iter(tables))} does not apply to it.")
+    said = {"tables": tables} if tables else {}
     feeder: Feeder | PhaseFeeder
     if form == "builtin" and (name := str(source).lower()) not in _module(form).NAMES:
         from fairdhc.grid import builtin_feeder
@@ -116,11 +129,11 @@ def _read(
     if form == "opendss":
         feeder = module.read_as(*files, model, load_factor)
     elif model == "balanced" or (
-        model == "auto" and form != "builtin" and not module.needs_phases(*files)
+        model == "auto" and form != "builtin" and not module.needs_phases(*files, **said)
     ):
-        feeder = _scaled(module.read(*files), load_factor)
+        feeder = _scaled(module.read(*files, **said), load_factor)
     else:
-        feeder = module.read_phases(*files, load_factor=load_factor)
+        feeder = module.read_phases(*files, load_factor=load_factor, **said)
     return feeder
 
 
@@ -179,6 +192,10 @@ def _file_format(path: Path) -> str:
         pass  # check_file names the cause.
     check_file(path)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".m":
+        with open_bytes(path) as stream:
+            if re.fullmatch(rb"\s*\d[\d\s.,eE+-]*", stream.read(100_000)):
+                return "tables"  # bare numbers, for MATLAB's `load`
     if suffix in _BY_SUFFIX:
         return _BY_SUFFIX[suffix]
     if suffix in _OTHER_FORMATS:

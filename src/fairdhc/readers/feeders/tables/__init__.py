@@ -2,74 +2,129 @@
 
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from fairdhc.errors import InputError, some
 from fairdhc.grid import Feeder, PhaseFeeder
 from fairdhc.readers.cells import read_cells
 from fairdhc.readers.feeders.from_balanced import REDUCED, has_loop
+from fairdhc.readers.feeders.tables.headers import meaning
 from fairdhc.readers.feeders.tables.network import Network, network_of
+from fairdhc.readers.feeders.tables.options import SETTINGS, Options, option
 from fairdhc.readers.feeders.tables.phases import is_unbalanced, phase_feeder
-from fairdhc.readers.feeders.tables.sheets import Sheet, read_sheet
+from fairdhc.readers.feeders.tables.sheets import Record, Sheet, Stored, read_sheet
 from fairdhc.readers.text import check_file, check_size, open_bytes
 
 MAX_BYTES = 30_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_SHEET_ROWS = 1_048_576
 
-_SUFFIX = r"(?P<suffix>\.(csv|tsv|txt|xlsx|xlsm))(\.gz)?"
-_ROLES = "(?P<lines>lines?|branch(es)?)|loads?|bus(es)?|nodes?|capacitors?|settings"
+_SUFFIX = r"(?P<suffix>\.(csv|tsv|txt|dat|xlsx|xlsm))(\.gz)?"
+_ROLES = (
+    "line[ _-]?(code|type)s?|conductors|(?P<lines>lines?|branch(es)?)"
+    "|(?P<loads>loads?|bus(es)?|nodes?)|capacitors?|settings"
+)
 _TABLE_FILE = re.compile(
-    rf"(?P<before>.*?)(?<![a-z])({_ROLES})(?P<after>([^a-z].*?|data)?){_SUFFIX}", re.IGNORECASE
+    rf"(?P<before>.*?)(?<![a-z])({_ROLES})(?P<after>(data)?([^a-z].*?)?){_SUFFIX}", re.IGNORECASE
 )
 
 
-def read(path: Path, loads: Path | None = None) -> Feeder:
+Given = Mapping[str, Any] | None
+
+
+def read(path: Path, loads: Path | None = None, *, tables: Given = None) -> Feeder:
     """The feeder in a workbook, a folder of tables, or a table of lines and those beside it."""
-    network = _network(path, loads)
+    network = _network(path, loads, tables)
     feeder = network.feeder()
     if is_unbalanced(network):
         return replace(feeder, reduced=True, warnings=(REDUCED, *feeder.warnings))
     return feeder
 
 
-def read_phases(path: Path, loads: Path | None = None, *, load_factor: float = 1.0) -> PhaseFeeder:
+def read_phases(
+    path: Path, loads: Path | None = None, *, load_factor: float = 1.0, tables: Given = None
+) -> PhaseFeeder:
     """The same tables on three phases."""
-    return phase_feeder(_network(path, loads), load_factor)
+    return phase_feeder(_network(path, loads, tables), load_factor)
 
 
-def needs_phases(path: Path, loads: Path | None = None) -> bool:
+def needs_phases(path: Path, loads: Path | None = None, *, tables: Given = None) -> bool:
     """Whether the tables are unbalanced or have a loop."""
-    network = _network(path, loads)
+    network = _network(path, loads, tables)
     return is_unbalanced(network) or has_loop(*network.parts())
 
 
-def _network(path: Path, loads: Path | None) -> Network:
-    paths = files(path, loads)
-    sheets = [sheet for file in paths for sheet in _sheets(file)]
-    lines = [sheet.name for sheet in sheets if sheet.kind == "lines"]
+def _network(path: Path, loads: Path | None, tables: Given) -> Network:
+    options, paths = Options.of(tables), files(path, loads)
+    sheets = []
+    for file in paths:
+        named = _TABLE_FILE.fullmatch(file.name)
+        is_loads = file == loads or (named and named["loads"])
+        role = "lines" if file == paths[0] else "loads" if is_loads else ""
+        sheets += _sheets(file, role, options)
+    titles = some((sheet.title for sheet in sheets), 30, quote=True)
+    options.check_used("sheet_roles", str(path), f"; there are {titles}")
+    options.check_used("column_roles", str(path))
+    lines = _only([sheet for sheet in sheets if sheet.kind == "lines"], "lines", path, options)
     if not lines:
         raise InputError(
             f"{paths[0]}: it has no table of lines, which needs a header with the columns from, "
-            "to, r_ohm and x_ohm, separated by commas, semicolons or tabs."
+            "to, r_ohm and x_ohm. For other headers, give "
+            f"{option('column_roles', 'HEADER=from')}; without a header, "
+            f"{option('line_columns', 'from,to,r_ohm,x_ohm')}, and in a workbook also "
+            f"{option('sheet_roles', 'SHEET=lines')}."
         )
-    if len(lines) > 1:
-        raise InputError(f"{path}: it has several tables of lines; keep one of {some(lines)}.")
-    loaded = [sheet.name for sheet in sheets if sheet.has_loads]
-    if len(loaded) > 1:
-        raise InputError(f"{path}: loads are given in each of {some(loaded)}; keep one.")
-    if not loaded:
+    if not _only([sheet for sheet in sheets if sheet.has_loads], "loads", path, options):
         raise InputError(
             f"{loads or path}: no loads were found. Give a table with the columns bus, p_kw and "
-            "q_kvar (loads.csv beside lines.csv, or another sheet), or add p_kw and q_kvar to "
-            "the lines."
+            "q_kvar: loads.csv beside lines.csv, another sheet, or --loads FILE (config: "
+            f"feeder.loads). For other headers, give {option('column_roles', 'HEADER=p_kw')}; "
+            f"without a header, {option('load_columns', 'bus,p_kw,q_kvar')}."
         )
     for sheet in sheets:
-        if not sheet.kind and not sheet.settings:
+        if not sheet.kind and not sheet.settings and sheet.role != "ignore":
+            if sheet.role in ("capacitors", "line_codes"):
+                raise InputError(
+                    f"{sheet.name}: it has no known header. Give its columns' roles with "
+                    f"{option('column_roles', 'HEADER=ROLE')}."
+                )
             sheet.notes.append(f"{Path(sheet.name).name} is not used: it has no known header.")
-    return network_of(sheets, path.resolve().name if path.is_dir() else path.name)
+    said = Sheet("", "", settings=list(_settings(options)))
+    return network_of([said, *sheets], path.resolve().name if path.is_dir() else path.name)
+
+
+def _only(found: list[Sheet], role: str, path: Path, options: Options) -> bool:
+    """Whether there is a table of lines, or of loads. Of several, those not chosen are emptied."""
+    chosen = [sheet for sheet in found if options.sheet_role(sheet.title) == role] or found
+    if len(chosen) > 1:
+        what = (
+            "it has several tables of lines:" if role == "lines" else "loads are given in each of"
+        )
+        raise InputError(
+            f"{path}: {what} {some(sheet.title for sheet in chosen)}; keep one with "
+            f"{option('sheet_roles', repr(f'{chosen[0].title}={role}'))}."
+        )
+    for sheet in found:
+        if sheet is chosen[0]:
+            continue
+        sheet.notes = [f"The {role} of {sheet.title} are not used."]
+        if sheet.kind == "lines" and role == "loads":
+            for record in sheet.records:
+                record.cells = {k: c for k, c in record.cells.items() if k not in ("p", "q", "s")}
+        else:
+            sheet.records, sheet.settings = [], []
+    return bool(found)
+
+
+def _settings(options: Options) -> Iterator[Record]:
+    for key in SETTINGS:
+        if (value := getattr(options, key)) is not None and (sense := meaning(key)):
+            flag = "--" + key.replace("_", "-")
+            text = str(value) if key == "substation_bus" else str(value).replace(",", ".")
+            yield Record(f"{flag} (config: feeder.tables.{key})", {sense.key: (text, key, sense)})
 
 
 def files(path: Path, loads: Path | None = None) -> list[Path]:
@@ -103,7 +158,10 @@ def _named_tables(folder: Path) -> list[tuple[Path, re.Match[str]]]:
     return [(file, name) for file in found if (name := _TABLE_FILE.fullmatch(file.name))]
 
 
-def _sheets(path: Path) -> list[Sheet]:
+def _sheets(path: Path, role: str, options: Options) -> list[Sheet]:
+    """A file's tables. `role` is what its name or its place among the arguments suggests."""
+    if options.sheet_role(path.name, path.stem) == "ignore":
+        return [Sheet(str(path), path.name, "ignore")]
     check_file(path)
     check_size(path, path.stat().st_size, MAX_BYTES)
     with open_bytes(path) as stream:
@@ -111,16 +169,17 @@ def _sheets(path: Path) -> list[Sheet]:
     check_size(path, len(head), MAX_BYTES)
     if head.startswith(b"PK\x03\x04"):
         try:
-            return list(_workbook(path))
+            return list(_workbook(path, role, options))
         except InputError:
             raise
         except Exception as error:  # openpyxl raises many kinds for a damaged file.
             raise InputError(f"{path}: it cannot be read as an Excel workbook ({error}).") from None
     cells = read_cells(path)
-    return [read_sheet(str(path), cells, cells.separator)]
+    sheet = Sheet(str(path), path.name, options.sheet_role(path.name, path.stem) or role)
+    return [read_sheet(sheet, cells, cells.separator, options)]
 
 
-def _workbook(path: Path) -> Iterator[Sheet]:
+def _workbook(path: Path, role: str, options: Options) -> Iterator[Sheet]:
     import openpyxl
 
     with path.open("rb") as stream:
@@ -129,6 +188,13 @@ def _workbook(path: Path) -> Iterator[Sheet]:
         # A formula that was never calculated has no stored value, and must not pass for empty.
         books = [openpyxl.load_workbook(stream, read_only=True, data_only=d) for d in (True, False)]
         for stored, typed in zip(*(book.worksheets for book in books), strict=True):
+            sheet = Sheet(f"{path}, sheet {stored.title}", stored.title)
+            sheet.role = options.sheet_role(stored.title)
+            if len(books[0].worksheets) == 1:
+                sheet.role = sheet.role or options.sheet_role(path.name, path.stem) or role
+            if sheet.role == "ignore":
+                yield sheet
+                continue
             stored.reset_dimensions()
             typed.reset_dimensions()
             pairs = zip(
@@ -136,11 +202,13 @@ def _workbook(path: Path) -> Iterator[Sheet]:
             )
             rows = ((n, list(map(_text, cells, formulas))) for n, cells, formulas in pairs)
             filled = (row for row in rows if any(row[1]))
-            yield read_sheet(f"{path}, sheet {stored.title}", filled, "")
+            yield read_sheet(sheet, filled, "", options)
 
 
 def _text(cell: object, formula: object) -> str:
     value = getattr(cell, "value", None)
     if value is None and getattr(cell, "data_type", "") != "str":
         value = formula
+    if isinstance(value, float):
+        return Stored(value)
     return "" if value is None else str(value).strip()

@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from fairdhc.errors import InputError
 
 KM = {
     name: km
@@ -45,21 +48,35 @@ _OHMS = {"ohm": 1.0, "ohms": 1.0, "mohm": 1e-3}
 _AMPERES = dict.fromkeys(("a", "amp", "amps", "ampere", "amperes"), Meaning("rating_a"))
 # For each quantity: an example for messages, its names, and its units.
 _QUANTITIES: dict[str, tuple[str, dict[str, Meaning]]] = {
-    "r_ohm": ("r r1 resistance", _per_length("r", _OHMS) | {"pu": Meaning("r_pu")}),
-    "x_ohm": ("x x1 reactance", _per_length("x", _OHMS) | {"pu": Meaning("x_pu")}),
+    "r_ohm": (
+        "r r1 rij res resistance lineresistance branchresistance resistancer",
+        _per_length("r", _OHMS) | {"pu": Meaning("r_pu")},
+    ),
+    "x_ohm": (
+        "x x1 xij reactance linereactance branchreactance reactancex",
+        _per_length("x", _OHMS) | {"pu": Meaning("x_pu")},
+    ),
     "b_us": (
         "b b1 susceptance charging",
         _per_length("b", {"s": 1.0, "ms": 1e-3, "us": 1e-6}) | {"pu": Meaning("b_pu")},
     ),
     "c_nf": ("c c1 capacitance", _per_length("c", {"nf": 1e-9, "uf": 1e-6})),
-    "length_km": ("length len l distance", {u: Meaning("length", km) for u, km in KM.items()}),
+    "length_km": (
+        "length len l distance linelength",
+        {u: Meaning("length", km) for u, km in KM.items()},
+    ),
     "rating_a": (
         "rating rate ratea ampacity imax maxi maxcurrent ratedcurrent currentlimit limit smax",
         _AMPERES | {"ka": Meaning("rating_a", 1e3)} | _scaled("rating_mva", "va"),
     ),
-    "p_kw": ("p pd pl pload load demand activepower realpower activeload power", _scaled("p", "w")),
+    "p_kw": (
+        "p pd pl pload load demand activepower realpower activeload power loadp realload "
+        "activedemand activepowerp realpowerp activepowerload realpowerload",
+        _scaled("p", "w"),
+    ),
     "q_kvar": (
-        "q qd ql qload load demand reactivepower reactiveload reactive",
+        "q qd ql qload load demand reactivepower reactiveload reactive loadq reactivedemand "
+        "reactivepowerq reactivepowerload",
         _scaled("q", "var"),
     ),
     "s_kva": ("s load demand apparentpower", _scaled("s", "va")),
@@ -76,12 +93,17 @@ _QUANTITIES: dict[str, tuple[str, dict[str, Meaning]]] = {
 }
 _PLAIN = {
     "from": "from frombus fromnode fbus busfrom nodefrom bus1 node1 start startbus startnode "
-    "sending sendingbus sendingnode sendingend sendingendbus parent upstream nodea busa",
+    "sending sendingbus sendingnode sendingend sendingendbus parent upstream nodea busa "
+    "frombusno frombusid fromnodeid sendbus sendnode sendingendnode fnode",
     "to": "to tobus tonode tbus busto nodeto bus2 node2 end endbus endnode receiving "
-    "receivingbus receivingnode receivingend receivingendbus child downstream nodeb busb",
-    "bus": "bus node busid nodeid busno nodeno busnumber nodenumber busname nodename busi",
+    "receivingbus receivingnode receivingend receivingendbus child downstream nodeb busb "
+    "tobusno tobusid tonodeid receivebus receivenode receivingendnode tnode",
+    "bus": "bus node busid nodeid busno nodeno busnumber nodenumber busname nodename busi "
+    "nodes buses",
+    "code": "code linecode conductor conductortype cable cabletype linetype stdtype config "
+    "configuration",
     "name": "name id no number line branch lineid branchid linename branchname lineno branchno "
-    "linenumber branchnumber",
+    "linenumber branchnumber sno slno srno",
     "status": "status inservice closed state enabled",
     "open": "open normallyopen outofservice",
     "length_unit": "lengthunit lengthunits unit units",
@@ -98,7 +120,7 @@ _PLAIN = {
     "vmin": "vmin vminpu minvmpu minvoltagepu",
     "vmax": "vmax vmaxpu maxvmpu maxvoltagepu",
     "hz": "frequency frequencyhz fhz",
-    "note": "note notes comment comments description remark remarks",
+    "note": "ignore note notes comment comments description remark remarks",
 }
 # Zero-sequence columns take the same units. Without a unit they are not used.
 _ZERO_SEQUENCE = {
@@ -143,6 +165,47 @@ def plain(text: str) -> str:
 def meaning(header: str) -> Meaning | None:
     """The meaning of a header such as `R (ohm/km)` or `p_kw`; None if it is not known."""
     return _MEANINGS.get(plain(header))
+
+
+def is_unit(unit: str) -> bool:
+    """Whether some quantity can have this unit."""
+    return any(plain(unit) in units for _, units in _QUANTITIES.values())
+
+
+def lacks_unit(header: str) -> bool:
+    """Whether a header such as `R`, `R/km` or `Pd` names a quantity, but not its unit."""
+    return _bare(header) is not None
+
+
+def _bare(header: str) -> tuple[str, str] | None:
+    """The quantity of a header without a unit, and any length that it is per."""
+    name, per, length = plain(header).rpartition("per")
+    if not (per and length in KM):
+        name, length = plain(header), ""
+    sense = _MEANINGS.get(name[0] if name in ("r0", "x0", "b0", "c0") else name)
+    if not sense or sense.factor is not None:
+        return None
+    key = "length_km" if sense.key == "length" else sense.key
+    return None if length and key[0:2] not in ("r_", "x_", "b_", "c_") else (key, length)
+
+
+def with_unit(header: str, units: Sequence[str]) -> str:
+    """A header that states no unit, with the one of `units` that fits it; kW implies kvar."""
+    if not (bare := _bare(header)):
+        return header
+    key, length = bare
+    known = _QUANTITIES[key][1]
+    if length:
+        units = [f"{unit.partition('/')[0]}/{length}" for unit in units]
+        header = re.split(r"(?i)/|[\W_]*per", header)[0].strip(" ([_")
+    fitting = {known[plain(unit)]: unit for unit in units if plain(unit) in known}
+    if key in ("q_kvar", "capacitor_kvar", "s_kva") and not (fitting and key != "s_kva"):
+        watts = [plain(unit)[:-1] for unit in units if plain(unit) in ("w", "kw", "mw")]
+        alike = [prefix + ("va" if key == "s_kva" else "var") for prefix in watts]
+        fitting = {known[unit]: unit for unit in alike} or fitting
+    if len(fitting) > 1:
+        raise InputError(f"the column {header!r} could be in {' or '.join(fitting.values())}.")
+    return f"{header} ({fitting.popitem()[1]})" if fitting else header + f"/{length}" * bool(length)
 
 
 def coordinate(header: str) -> Meaning | None:

@@ -10,6 +10,8 @@ from fairdhc.grid import Branch, Bus, Feeder, build_feeder
 from fairdhc.grid.coordinates import AnyFeeder, placed
 from fairdhc.readers.feeders.plausible import MAX_BUSES, checked
 from fairdhc.readers.feeders.tables.headers import plain
+from fairdhc.readers.feeders.tables.options import option
+from fairdhc.readers.feeders.tables.references import apply_line_codes, choose_column, folded
 from fairdhc.readers.feeders.tables.sheets import Record, Sheet
 from fairdhc.readers.numbers import parse_number
 
@@ -24,6 +26,11 @@ def network_of(sheets: list[Sheet], name: str) -> "Network":
     lines = [r for s in sheets if s.kind == "lines" for r in s.records if _is_line(r)]
     if not lines:
         raise InputError(f"{name}: the table of lines has no rows.")
+    apply_line_codes(lines, sheets)
+    ends = {folded(line.text(end)) for line in lines for end in ("from", "to")}
+    for sheet in sheets:
+        if sheet.kind == "buses":
+            choose_column(sheet.records, "bus", ends)
     network = Network(name, [note for sheet in sheets for note in sheet.notes])
     for record in lines:
         network.add_ends(record)
@@ -81,6 +88,8 @@ class Network:
     def add_setting(self, record: Record) -> None:
         if (text := record.text("substation")).casefold() in self._spellings:
             self._substations.add(self.bus(text))
+        elif text and record.place.startswith("--"):
+            raise record.error(f"no line starts or ends at a bus {text[:60]!r}.")
         elif text:
             self.notes.append(f"{text[:60]!r} is no bus, so it is not taken as the substation.")
         self._state("", record, (*_PROPERTIES, "base_mva", "hz"))
@@ -237,8 +246,8 @@ class Network:
             raise InputError(
                 f"{self.name}: the substation is not marked, and "
                 + (f"each of {some(sorted(roots))} could be it" if roots else "every bus is fed")
-                + ". Give its voltage in a column substation_pu of the loads, or add a row "
-                "`substation, NAME` above a header."
+                + f". Name it with {option('substation_bus', 'BUS')}, or give its voltage in a "
+                "column substation_pu of the loads."
             )
         self.notes.append(f"Bus {min(roots)} is taken as the substation: no line leads to it.")
         return roots
@@ -270,19 +279,20 @@ class Network:
     def _branch(self, line: Record, start: str, end: str, kv: float, base_mva: float) -> Branch:
         if not kv and {"r", "x", "b", "c", "rating_a"} & line.cells.keys():
             raise line.error(
-                "ohms and amperes need the line-to-line base voltage. Add a column base_kv to "
-                "the lines or the loads, or a row `base_kv, 12.47` above a header."
+                "ohms and amperes need the line-to-line base voltage. Give it with "
+                f"{option('base_kv', '12.47')}, or in a column base_kv."
             )
         if {"r_pu", "x_pu", "b_pu"} & line.cells.keys() and ("", "base_mva") not in self._given:
-            raise line.error("per-unit values need a row `base_mva, 10` above the header.")
+            raise line.error(f"per-unit values need their base: {option('base_mva', '10')}.")
         for key in ("r", "x"):
             if (key in line.cells) == (f"{key}_pu" in line.cells):
                 raise line.error(
                     f"it needs one value for {key}, in a column such as {key}_ohm or "
-                    f"{key}_ohm_per_km. Write 0 for a switch."
+                    f"{key}_ohm_per_km. Write 0 for a switch. A column under another name takes "
+                    f"{option('column_roles', f'HEADER={key}_ohm')}."
                 )
         if "c" in line.cells and ("", "hz") not in self._given and line.number("c"):
-            raise line.error("a capacitance needs a row `frequency_hz, 50` above the header.")
+            raise line.error(f"a capacitance needs {option('frequency_hz', '50')}.")
         ohms, count = (kv or 1.0) ** 2 / base_mva, line.positive("parallel", 1.0)
         omega = 2 * math.pi * self.hz
         siemens = total(line, "b") + omega * total(line, "c")

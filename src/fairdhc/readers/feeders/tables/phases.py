@@ -18,6 +18,7 @@ from fairdhc.readers.feeders.from_balanced import (
 from fairdhc.readers.feeders.script_writer import ABC, Script
 from fairdhc.readers.feeders.tables.headers import plain
 from fairdhc.readers.feeders.tables.network import Network, load_of, total
+from fairdhc.readers.feeders.tables.options import option
 from fairdhc.readers.feeders.tables.sheets import Record
 
 _NUMBERS = {letter: k for letters in ("abc", "123", "rst") for k, letter in enumerate(letters, 1)}
@@ -137,7 +138,7 @@ def _add_lines(
         if len(given & {"r0", "x0"}) == 1:
             raise line.error("it needs both r0 and x0, or neither.")
         if "c0" in given and not network.hz and line.number("c0"):
-            raise line.error("a capacitance needs a row `frequency_hz, 50` above the header.")
+            raise line.error(f"a capacitance needs {option('frequency_hz', '50')}.")
         r0, x0 = ((total(line, k) / ohms + line.number(f"{k}_pu")) / count for k in ("r0", "x0"))
         if r0 < 0:
             raise line.error("the zero-sequence resistance is negative.")

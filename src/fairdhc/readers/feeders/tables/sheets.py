@@ -14,9 +14,11 @@ from fairdhc.readers.feeders.tables.headers import (
     Meaning,
     coordinate,
     is_electrical,
+    lacks_unit,
     meaning,
     plain,
 )
+from fairdhc.readers.feeders.tables.options import Options, option
 from fairdhc.readers.numbers import find_decimal_mark, is_missing, is_number, parse_number
 
 MAX_ROWS = 2 * MAX_BUSES
@@ -27,7 +29,7 @@ HEAD_ROWS = 100
 _SETTINGS = {"kv", "base_mva", "substation", "source_pu", "vmin", "vmax", "hz"}
 _WIRING = {"phase", "connection", "customer"}
 _TEXTS = {"from", "to", "bus", "name", "status", "open", "length_unit", "type", "substation"}
-_TEXTS |= {*_WIRING, *COORDINATES}  # coordinates have no say in the decimal mark
+_TEXTS |= {"code", *_WIRING, *COORDINATES}  # coordinates have no say in the decimal mark
 _LOADS = {"p", "q", "s", "pf", "generation", "capacitor"}
 _FOR_BUSES = {"bus", "name", "status", "type", *_LOADS, *_SETTINGS, *_WIRING, *COORDINATES}
 _YES = {"1", "true", "yes", "y", "x", "on", "closed", "close", "inservice", "nc", "wahr", "vrai"}
@@ -35,6 +37,10 @@ _NO = {"0", "false", "no", "n", "off", "open", "opened", "outofservice", "falsch
 _WITH_UNIT = re.compile(r"(.{0,40}[\d.,])\s*([^\W\d]+)\.?")
 
 Rows = Sequence[tuple[int, list[str]]]
+
+
+class Stored(str):
+    """A number that was stored as one, so that its decimal mark is a point in any locale."""
 
 
 @dataclass
@@ -66,9 +72,9 @@ class Record:
             if factor is None:
                 raise self.error(
                     f"the length {self.text(key)[:40]!r} has no known unit (km, m, mi, ft or kft). "
-                    "Name the column length_km, say, or add a column length_unit."
+                    f"Give it with {option('units', 'km')}, or in a column length_unit."
                 )
-        value = parse_number(text, self.mark)
+        value = parse_number(text, "." if isinstance(text, Stored) else self.mark)
         if factor is None or not abs(value) < 1e15:
             raise self.error(
                 f"{text[:40]!r} under {header!r} is not a usable number with the decimal mark "
@@ -96,9 +102,15 @@ class Record:
 
 @dataclass
 class Sheet:
-    """A table of `lines` or of `buses`, or neither (an empty `kind`), and its settings."""
+    """A table of `lines`, `buses` or `line codes`, or none (an empty `kind`), and its settings.
+
+    `role` is what the user said it is. `fault` is why its line codes cannot be used.
+    """
 
     name: str
+    title: str
+    role: str = ""
+    fault: InputError | None = None
     kind: str = ""
     records: list[Record] = field(default_factory=list)
     settings: list[Record] = field(default_factory=list)
@@ -110,8 +122,11 @@ class Sheet:
         return any("p" in r.cells or "s" in r.cells for r in self.records)
 
 
-def read_sheet(name: str, cells: Iterable[tuple[int, list[str]]], separator: str) -> Sheet:
-    """Understand a file or a workbook's sheet; `separator` is empty for the latter."""
+def read_sheet(
+    sheet: Sheet, cells: Iterable[tuple[int, list[str]]], separator: str, options: Options
+) -> Sheet:
+    """Fill `sheet` from a file or a workbook's sheet; `separator` is empty for the latter."""
+    name = sheet.name
     rows, count = [], 0
     for row in cells:
         rows.append(row)
@@ -119,27 +134,54 @@ def read_sheet(name: str, cells: Iterable[tuple[int, list[str]]], separator: str
             raise InputError(
                 f"{name}: it is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells."
             )
-    sheet, place = Sheet(name), f"{name}, {'line' if separator else 'row'}"
-    for index, (number, texts) in enumerate(rows[:HEAD_ROWS]):
-        if kind := _kind(texts):
-            sheet.kind = kind
-            _read_table(sheet, rows[index:], place)
-            break
-        if setting := _setting(texts, f"{place} {number}"):
-            sheet.settings.append(setting)
-    _set_decimal_mark([*sheet.records, *sheet.settings], separator)
+    place = f"{name}, {'line' if separator else 'row'}"
+    given = {"lines": options.line_columns, "loads": options.load_columns}.get(sheet.role)
+    try:
+        for index, (number, texts) in enumerate(rows[:HEAD_ROWS]):
+            if not given and (kind := _kind([options.header(t) for t in texts[:MAX_COLUMNS]])):
+                sheet.kind = kind
+                _read_table(sheet, rows[index:], place, options)
+                break
+            if setting := _setting(texts, f"{place} {number}"):
+                sheet.settings.append(setting)
+            elif given and any(map(is_number, texts)):
+                sheet.kind = "lines" if sheet.role == "lines" else "buses"
+                _check_width(rows[index:], len(given), sheet.role, f"{place} {number}")
+                _read_table(sheet, [(number, list(given)), *rows[index:]], place, options)
+                break
+        _set_decimal_mark([*sheet.records, *sheet.settings], separator, options.decimal_mark)
+    except InputError as error:
+        if sheet.kind != "line codes":
+            raise
+        sheet.fault, sheet.records = error, []
     return sheet
+
+
+def _check_width(rows: Rows, given: int, role: str, place: str) -> None:
+    width = max(i for _, texts in rows for i, text in enumerate(texts, 1) if text)
+    if width != given:
+        raise InputError(
+            f"{place}: the table has {width} columns, but {given} are named. Name each in "
+            f"{option(role[:-1] + '_columns', 'LIST')}, with `ignore` for one to leave out."
+        )
 
 
 def _kind(header: list[str]) -> str:
     keys = {sense.key for text in header[:MAX_COLUMNS] if (sense := meaning(text))}
+    keys |= {"r" for text in header if plain(text).startswith("rper") and lacks_unit(text)}
     if {"from", "to"} <= keys:
         return "lines"
+    if keys & {"code", "name", "type"} and keys & {"r", "r_ohm"} and "bus" not in keys:
+        return "line codes"
     if "bus" in keys:
         return "buses" if len(list(filter(None, header))) > 1 else ""
     if "name" in keys and len({coordinate(text) for text in header[:MAX_COLUMNS]} - {None}) > 1:
         return "buses"
-    return "buses" if "name" in keys and keys & {*_LOADS, "kv"} and not keys & {"r", "x"} else ""
+    return (
+        "buses"
+        if "name" in keys and keys & {*_LOADS, "kv", "p_kw"} and not keys & {"r", "x"}
+        else ""
+    )
 
 
 def _setting(texts: list[str], place: str) -> Record | None:
@@ -160,11 +202,16 @@ def _setting(texts: list[str], place: str) -> Record | None:
     return Record(place, {sense.key: (value, parts[0].strip("# "), sense)})
 
 
-def _read_table(sheet: Sheet, rows: Rows, place: str) -> None:
+def _read_table(sheet: Sheet, rows: Rows, place: str, options: Options) -> None:
     (top, header), body = rows[0], rows[1:]
     if body and not any(map(is_number, body[0][1])):
         units = body[0][1] + [""] * len(header)
         joined = [f"{a} {b}".strip() for a, b in zip(header, units, strict=False)]
+        # Under a heading that spans columns, the lower cell is the whole header.
+        joined = [
+            b if not meaning(j) and not meaning(a) and is_electrical(b) and meaning(b) else j
+            for j, a, b in zip(joined, header, units, strict=False)
+        ]
         if any(meaning(a) not in (None, meaning(b)) for a, b in zip(joined, header, strict=True)):
             header = [a if meaning(a) else b for a, b in zip(joined, header, strict=True)]
             body = body[1:]
@@ -172,6 +219,7 @@ def _read_table(sheet: Sheet, rows: Rows, place: str) -> None:
             body = body[1:]
     if any(header[MAX_COLUMNS:]):
         raise InputError(f"{place} {top}: it is over the limit of {MAX_COLUMNS:,} columns.")
+    header = [options.header(text) for text in header[:MAX_COLUMNS]] + header[MAX_COLUMNS:]
     columns = _columns(sheet, header[:MAX_COLUMNS], f"{place} {top}")
     for number, texts in body:
         if texts == rows[0][1] or (texts[0].startswith("#") and not any(map(is_number, texts[1:]))):
@@ -186,14 +234,19 @@ def _read_table(sheet: Sheet, rows: Rows, place: str) -> None:
             )
         for i, sense in columns.items():
             text = texts[i] if i < len(texts) else ""
-            is_name = sense.key in ("from", "to", "bus", "name", "customer")
-            text = text if is_name else unicodedata.normalize("NFKC", text)
+            is_name = sense.key.split("#")[0] in ("from", "to", "bus", "name", "customer", "code")
+            text = (
+                text if is_name or isinstance(text, Stored) else unicodedata.normalize("NFKC", text)
+            )
             if sense.key in _LOADS and text.lower() in ("nan", "#n/a", "null"):
                 raise record.error(f"{header[i]!r} is {text}. Write 0 if there is none.")
             if text and (sense.key in ("from", "to", "bus") or not is_missing(text)):
                 if sense.key in record.cells:
                     other = record.cells[sense.key][1]
-                    raise record.error(f"{other!r} and {header[i]!r} say the same; keep one.")
+                    raise record.error(
+                        f"{other!r} and {header[i]!r} say the same; keep one with "
+                        f"{option('column_roles', 'HEADER=ignore')}."
+                    )
                 record.cells[sense.key] = text, header[i], sense
         if record.cells:
             sheet.records.append(record)
@@ -206,7 +259,8 @@ def _repeats_unit(cell: str, header: str) -> bool:
 def _columns(sheet: Sheet, header: list[str], place: str) -> dict[int, Meaning]:
     columns: dict[int, Meaning] = {}
     unused = []
-    has_power = any(s and s.key in ("p", "s") for s in map(meaning, header))
+    senses = [meaning(text) for text in header]
+    has_power = any(s and s.key in ("p", "s") for s in senses)
     for i, text in enumerate(header):
         sense = meaning(text)
         if has_power and plain(text) == "load":
@@ -214,32 +268,42 @@ def _columns(sheet: Sheet, header: list[str], place: str) -> dict[int, Meaning]:
         if sense and (sense.key == "note" or (sense.key in _WIRING and sense in columns.values())):
             unused += [repr(text)] * (sense.key != "note")
             continue
-        if sense and sense.key == "q" and not has_power:
-            if not re.search(r"(?i)cap[^/\\]*$", sheet.name):
+        if sense and sense.key == "q" and (not has_power or sheet.role == "capacitors"):
+            named = re.search(r"(?i)cap(?!acity)[^/\\]*$", sheet.name)
+            if not named and sheet.role != "capacitors":
+                role = option("sheet_roles", repr(f"{sheet.title}=capacitors"))
                 raise InputError(
-                    f"{place}: the column {text!r} has no p_kw beside it. Add that for loads, or "
-                    "name the column capacitor_kvar for capacitors."
+                    f"{place}: the column {text!r} has no p_kw beside it. For capacitors, give "
+                    f"{role}; for loads, {option('column_roles', 'HEADER=p_kw')}."
                 )
             sense = sense._replace(key="capacitor")
+        if sense and sheet.kind != "buses":
+            naming = ("type", "name") if sheet.kind == "line codes" else ("type",)
+            sense = Meaning("code") if sense.key in naming else sense
+        if not sense and sheet.kind != "buses" and re.match("[rx]1?per", plain(text)):
+            sense = Meaning(f"{plain(text)[0]}_ohm_per_km", None) if lacks_unit(text) else None
         if sheet.kind == "buses":
             # X is a coordinate here, and a voltage without a unit is a result.
             if (axis := coordinate(text)) and axis not in columns.values():
                 sense = axis
             usable = sense and sense.key in {*_FOR_BUSES, "p_kw", "q_kvar", "capacitor_kvar"}
         else:
-            usable = sense and sense.key not in ("bus", "type")
+            usable = sense and sense.key != "bus"
         if sense and usable:
             if sense.factor is None and sense.key != "length":
                 raise InputError(
-                    f"{place}: the column {text!r} states no unit. Put it in the header, as in "
-                    f"{sense.key}."
+                    f"{place}: the column {text!r} states no unit. Give the units with "
+                    f"{option('units', 'ohm,kW,km,A')}, or this column's alone with "
+                    f"{option('column_roles', repr(f'{text}={sense.key}'))}."
                 )
+            if sense.key in ("bus", "code") and sense in columns.values():
+                sense = Meaning(f"{sense.key}#{i}")  # the other table decides between them
             columns[i] = sense
         elif is_electrical(text) and not re.match("[rx]0", plain(text)):
             raise InputError(
                 f"{place}: the column {text[:40]!r} is not understood in a table of {sheet.kind}. "
-                "Give it a name such as r_ohm, x_ohm_per_km, rating_kva, p_kw, q_kvar or "
-                "capacitor_kvar, or name it `note` to leave it out."
+                f"Give its role with {option('column_roles', repr(text[:40] + '=ROLE'))}: such as "
+                "r_ohm, x_ohm_per_km, rating_kva, p_kw, q_kvar, capacitor_kvar or ignore."
             )
         elif plain(text):
             unused.append(repr(text))
@@ -251,20 +315,20 @@ def _columns(sheet: Sheet, header: list[str], place: str) -> dict[int, Meaning]:
     return {i: sense for i, sense in columns.items() if i not in names[:-1]}
 
 
-def _set_decimal_mark(records: list[Record], separator: str) -> None:
+def _set_decimal_mark(records: list[Record], separator: str, given: str) -> None:
     places = {
         (match[1] if (match := _WITH_UNIT.fullmatch(text)) else text): record
         for record in records
         for key, (text, _, _) in record.cells.items()
-        if key not in _TEXTS
+        if key.split("#")[0] not in _TEXTS and not isinstance(text, Stored)
     }
     try:
-        mark = find_decimal_mark(places, separator)
+        mark = given or find_decimal_mark(places, separator or ",")
     except ValueError as error:
         text = error.args[0]
         raise places[text].error(
-            f"{text!r} could have a decimal mark or a thousands separator. Write it without the "
-            "separator, or with one more decimal."
+            f"{text!r} could have a decimal mark or a thousands separator. Give the mark with "
+            f"{option('decimal_mark', 'MARK')}."
         ) from None
     for record in records:
         record.mark = mark
