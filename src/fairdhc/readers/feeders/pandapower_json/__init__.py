@@ -15,7 +15,13 @@ from fairdhc.grid import Feeder, PhaseFeeder, build_feeder
 from fairdhc.grid.coordinates import placed
 from fairdhc.readers.feeders.extras import library
 from fairdhc.readers.feeders.from_balanced import REDUCED, has_loop
-from fairdhc.readers.feeders.pandapower_json.case import case_of, check_shifts, coupled
+from fairdhc.readers.feeders.pandapower_json.case import (
+    case_of,
+    check_shifts,
+    coupled,
+    has_negative_arm,
+    without_negative_arms,
+)
 from fairdhc.readers.feeders.pandapower_json.elements import (
     check_elements,
     fix_powers,
@@ -23,12 +29,14 @@ from fairdhc.readers.feeders.pandapower_json.elements import (
     is_unbalanced,
 )
 from fairdhc.readers.feeders.pandapower_json.file import (
+    characteristics,
     controllers,
     coordinates,
     network,
     read_entries,
 )
 from fairdhc.readers.feeders.pandapower_json.phases import script_of_net
+from fairdhc.readers.feeders.pandapower_json.taps import complete_changers, fix_impedances
 from fairdhc.readers.feeders.pandapower_json.transformers import TAP_CONTROLS
 
 
@@ -44,14 +52,15 @@ def read(path: Path) -> Feeder:
         notes += fix_powers(pp, net, path)
         case = case_of(pp, net, path, notes)
         check_shifts(case, path)
+        case, inexact = without_negative_arms(case, net.sn_mva)
         buses, branches = coupled(case, path)
         loaded = {case.names.get(bus) for bus in load_buses}
         buses = [replace(bus, has_load=bus.name in loaded) for bus in buses]
         feeder = build_feeder(buses, branches, base_mva=net.sn_mva, name=path.name, warnings=notes)
         places = coordinates(entries).items()
         feeder = placed(feeder, {case.names[i]: xy for i, xy in places if i in case.names})
-        if is_unbalanced(net):
-            return replace(feeder, reduced=True, warnings=(REDUCED, *feeder.warnings))
+        if inexact := [REDUCED] * is_unbalanced(net) + inexact:
+            return replace(feeder, reduced=True, warnings=(*inexact, *feeder.warnings))
         return feeder
 
 
@@ -66,7 +75,7 @@ def read_phases(path: Path, *, load_factor: float = 1.0) -> PhaseFeeder:
 
 
 def needs_phases(path: Path) -> bool:
-    """Whether the network is unbalanced, or has a loop or a tap controller."""
+    """Whether the network is unbalanced, or has a loop, a tap controller or a negative arm."""
     path = Path(path)
     entries = read_entries(path)
     if any(control.kind in TAP_CONTROLS for control in controllers(entries, path)):
@@ -75,7 +84,8 @@ def needs_phases(path: Path) -> bool:
         if is_unbalanced(net):
             return True
         fix_powers(pp, net, path)
-        return has_loop(*coupled(case_of(pp, net, path, notes), path))
+        case = case_of(pp, net, path, notes)
+        return has_negative_arm(case) or has_loop(*coupled(case, path))
 
 
 @contextmanager
@@ -90,6 +100,8 @@ def _opened(entries: dict[str, Any], path: Path) -> Iterator[tuple[Any, Any, lis
         try:
             net, notes = network(pp, entries, path)
             check_elements(net, path)
+            notes += complete_changers(net)
+            notes += fix_impedances(net, characteristics(entries, path), path)
             yield pp, net, notes
         except InputError:
             raise

@@ -1,7 +1,7 @@
 """A pandapower network as buses and branches. pandapower itself works out the per-unit values."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -139,6 +139,47 @@ def _branches(
             if extra := complex(row[at.BR_G_ASYM], row[at.BR_B_ASYM]):
                 buses[j] = _with_shunt(buses[j], extra / 2 * net.sn_mva)
     return links, closed
+
+
+def has_negative_arm(case: Case) -> bool:
+    """Whether the star that stands for three windings has a negative resistance."""
+    return any(link.kind == "trafo3w" and link.branch.r_pu < 0 for link in case.links)
+
+
+def without_negative_arms(case: Case, base_mva: float) -> tuple[Case, list[str]]:
+    """Move resistance across each such star point, and say how much.
+
+    The resistance from the high side to each other side stays. What the two share does not.
+    """
+    stars: dict[int, list[Link]] = defaultdict(list)
+    for link in case.links:
+        if link.kind == "trafo3w":
+            stars[link.number].append(link)
+    changed, notes = {}, []
+    for number, arms in stars.items():
+        if min(arm.branch.r_pu for arm in arms) >= 0:
+            continue
+        # Each refers an arm to the star point, with the sign of what it gains.
+        weights = [arm.branch.tap**2 if arm.winding else 1.0 for arm in arms]
+        weights[1:] = [-weight for weight in weights[1:]]
+        first, *others = (arm.branch.r_pu * w for arm, w in zip(arms, weights, strict=True))
+        moved = -first if first < 0 else -max(others)
+        for arm, weight in zip(arms, weights, strict=True):
+            r = max(arm.branch.r_pu + moved / weight, 0.0)
+            changed[number, arm.winding] = replace(arm.branch, r_pu=r)
+        notes.append(
+            f"The star that stands for the three windings of {arms[0].branch.label} has a negative "
+            "resistance, which the balanced model cannot hold. Moving it shifts voltages by about "
+            f"{abs(moved) * arms[0].row['sn_hv_mva'] / base_mva:.1g} pu at full load, so the "
+            "limits are not certified; use the three-phase model."
+        )
+    links = [
+        k._replace(branch=changed.get((k.number, k.winding), k.branch))
+        if k.kind == "trafo3w"
+        else k
+        for k in case.links
+    ]
+    return case._replace(links=links), notes
 
 
 def check_shifts(case: Case, path: Path) -> None:

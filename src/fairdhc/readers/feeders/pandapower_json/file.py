@@ -43,6 +43,16 @@ class Controller(NamedTuple):
     settings: dict[str, Any]
 
 
+class Characteristic(NamedTuple):
+    """A curve of pandapower 2: its class's name, its points, and how it runs between and beyond."""
+
+    kind: str
+    x: Any
+    y: Any
+    method: Any
+    ends: Any
+
+
 def read_entries(path: Path) -> dict[str, Any]:
     """The network's entries as the file has them."""
     check_file(path)
@@ -97,15 +107,35 @@ def controllers(entries: dict[str, Any], path: Path) -> list[Controller]:
     with _as_table(f"{path}, table controller"):
         for number, row in _rows(entries.get("controller")).items():
             if _plain(row.get("in_service", True)):
-                saved = row.get("object", row.get("controller"))
-                saved = saved if isinstance(saved, dict) else {}
-                settings = saved.get("_object")
-                with suppress(ValueError):
-                    settings = json.loads(settings) if isinstance(settings, str) else settings
-                values = settings.items() if isinstance(settings, dict) else ()
-                plain = {key: _unwrapped(value) for key, value in values}
-                found.append(Controller(number, str(saved.get("_class"))[:60], plain))
+                kind, settings = _saved(row.get("object", row.get("controller")))
+                plain = {key: _unwrapped(value) for key, value in settings.items()}
+                found.append(Controller(number, kind, plain))
     return found
+
+
+def characteristics(entries: dict[str, Any], path: Path) -> dict[int, Characteristic]:
+    """The curves by their index."""
+    found = {}
+    with _as_table(f"{path}, table characteristic"):
+        for number, row in _rows(entries.get("characteristic")).items():
+            kind, saved = _saved(row.get("object"))
+            options = saved | (saved.get("kwargs") or {})
+            pchip = options.get("interpolator_kind") == "Pchip"
+            method = "Pchip" if pchip else _plain(options.get("kind", "quadratic"))
+            ends = _unwrapped(options.get("fill_value", "extrapolate"))
+            x, y = (_unwrapped(saved.get(key)) for key in ("x_vals", "y_vals"))
+            ends = tuple(ends) if isinstance(ends, list) else ends
+            found[number] = Characteristic(kind, x, y, method, ends)
+    return found
+
+
+def _saved(cell: Any) -> tuple[str, dict[str, Any]]:
+    """The name of a saved object's class, and its attributes as the file has them."""
+    cell = cell if isinstance(cell, dict) else {}
+    settings = cell.get("_object")
+    with suppress(ValueError):
+        settings = json.loads(settings) if isinstance(settings, str) else settings
+    return str(cell.get("_class"))[:60], settings if isinstance(settings, dict) else {}
 
 
 def coordinates(entries: dict[str, Any]) -> dict[int, tuple[float, float]]:
