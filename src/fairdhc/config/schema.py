@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from fairdhc.errors import InputError
+from fairdhc.readers.text import decode
 
 Schema = dict[str, Any]
 
@@ -18,9 +19,11 @@ _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def read_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Read a YAML (or JSON) mapping."""
+    """Read a YAML (or JSON) mapping, in a Unicode form or Windows-1252."""
     try:
-        content = yaml.load(Path(path).read_bytes(), _Loader)
+        content = yaml.load(decode(Path(path).read_bytes(), path), _Loader)
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:

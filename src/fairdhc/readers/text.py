@@ -98,6 +98,19 @@ def find_encoding(path: Path, stated: str = "") -> str:
         except (LookupError, ValueError):
             raise InputError(f"{path}: `encoding` {stated!r} is not a text encoding.") from None
         return stated
+    return _likely_encoding(path, head, is_utf8)
+
+
+def decode(content: bytes, path: object) -> str:
+    """Return the text of a small file, in the Unicode form that fits it or else Windows-1252."""
+    is_utf8 = content.decode(errors="ignore").encode() == content
+    try:
+        return content.decode(_likely_encoding(path, content, is_utf8)).removeprefix("\ufeff")
+    except UnicodeError:
+        raise InputError(f"{path}: its encoding is not known. Save it as UTF-8.") from None
+
+
+def _likely_encoding(path: object, head: bytes, is_utf8: bool) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding

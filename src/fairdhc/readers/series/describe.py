@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from fairdhc.errors import InputError
-from fairdhc.readers.cells import read_cells
+from fairdhc.readers.series.layouts import open_table
 from fairdhc.readers.series.read import OWN_CLOCK, read_with_clock
 from fairdhc.readers.series.source import SeriesSource
-from fairdhc.readers.series.table import find_table
 from fairdhc.readers.series.value_columns import guess_kind
 from fairdhc.series.timeseries import TimeSeries
 from fairdhc.series.zones import to_local
@@ -28,8 +27,7 @@ def describe_series(file: str | Path | SeriesSource, kind: str | None = None) ->
     source = file if isinstance(file, SeriesSource) else SeriesSource(file=file)
     notes = []
     if kind is None:
-        cells = read_cells(source.file, encoding=source.encoding, sheet=source.sheet)
-        kind = guess_kind(find_table(cells), source)
+        kind = guess_kind(open_table(source), source)
         if kind is None:
             raise InputError(
                 f"{source.file}: its headers do not say what it holds. Add --as demand, "

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fairdhc.errors import InputError, quoted
-from fairdhc.readers.cells import read_cells
 from fairdhc.readers.series.intervals import likely_clock
+from fairdhc.readers.series.layouts import open_table
 from fairdhc.readers.series.meters import add_up, net_of_export, pair_reactive, rows_by_meter
 from fairdhc.readers.series.readings import Readings, to_readings
-from fairdhc.readers.series.scan import WIDE_COLUMNS, scan
+from fairdhc.readers.series.scan import WIDE_COLUMNS, refuse_many_times, scan
 from fairdhc.readers.series.source import SeriesSource
-from fairdhc.readers.series.table import Table, find_table
+from fairdhc.readers.series.table import Table
 from fairdhc.readers.series.time_columns import time_columns
 from fairdhc.readers.series.value_columns import ValueColumn, find_layout, is_nrel, is_pvgis
 from fairdhc.readers.text import MAX_VALUES
@@ -46,10 +46,11 @@ def read_with_clock(
     source: SeriesSource, kind: str, fallback: str, apart: bool = False
 ) -> tuple[TimeSeries, str, str]:
     """Return the series, the zone that stood in for `OWN_CLOCK` if one did, and its `stamp`."""
-    cells = read_cells(source.file, encoding=source.encoding, sheet=source.sheet, bare_floats=True)
-    table = find_table(cells)
+    table = open_table(source, kind)
+    cells = table.cells
     times = time_columns(table, source)
     layout = find_layout(table, source, kind, times, apart)
+    refuse_many_times(table, times, source.encoding)
     rows = scan(table, times, layout, source.decimal)
 
     def fail(among: NDArray[np.intp], index: int, cause: str) -> InputError:
@@ -63,9 +64,10 @@ def read_with_clock(
     groups = rows_by_meter(rows, source)
     stamp = "end" if times.is_end or stamps.ends_at_24 else "middle" if is_pvgis(table) else "start"
     stamp = "start" if source.cumulative else source.stamp or stamp
-    stated = zone_name(source.time_zone) if source.time_zone else times.zone
+    stated = zone_name(source.time_zone) if source.time_zone else times.zone or stamps.zone
     stated = stated or ("UTC" if is_pvgis(table) else "")
-    zone, own_clock, notes = stated or fallback, "", layout.notes
+    zone, own_clock, notes = stated or fallback, "", [*table.notes, *layout.notes]
+    notes.extend(stamps.notes)
     if stamps.inferred_order:
         notes.append(
             f"its dates are read as {stamps.inferred_order}, the only order that makes its days "

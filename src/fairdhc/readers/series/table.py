@@ -1,7 +1,7 @@
 """From rows of cells to a table of times and values: finds the header among titles and notes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -25,6 +25,8 @@ class Table:
         header: The columns' names, each with the unit from a second header row in brackets.
         titles: The lines above the header, and those near the top that begin with `#`.
         sample: The first rows of data.
+        heading: The header's rows as the file has them, where it may repeat them.
+        notes: What the user should know about how the file is laid out.
     """
 
     cells: Cells
@@ -32,14 +34,22 @@ class Table:
     titles: tuple[str, ...]
     sample: tuple[list[str], ...]
     first_row: int
+    heading: tuple[list[str], ...] = ()
+    notes: tuple[str, ...] = ()
 
     def rows(self) -> Iterator[Row]:
-        """Yield the rows of data, as wide as the header. Totals and notes at the end are not."""
+        """Yield the rows of data, as wide as the header.
+
+        Totals and notes are not, if they come at the end or before the header is repeated.
+        """
         width, note = len(self.header), None
         # A row with a time in its place is data, even if it begins with a name and has no value.
         dated = next((i for i, cell in enumerate(self.sample[0]) if looks_like_time(cell)), 0)
         for number, cells in self.cells:
             if number < self.first_row or _is_comment(cells):
+                continue
+            if cells in self.heading:
+                note = None
                 continue
             if not (_is_data(cells) or any(map(looks_like_time, cells[dated : dated + 1]))):
                 note = note or (number, cells)
@@ -67,9 +77,46 @@ class Table:
         )
 
 
-def find_table(cells: Cells) -> Table:
-    """Find the table: the longest run of data rows near the top, and the header above it."""
-    head = list(islice(cells, HEAD_ROWS))
+def derived_table(
+    cells: Cells,
+    header: list[str],
+    rows: Callable[[], Iterable[Row]],
+    *,
+    titles: tuple[str, ...] = (),
+    notes: Iterable[str] = (),
+) -> Table:
+    """Return a table of rows that are made from a file's, and keep their numbers in it."""
+    sample = tuple(row for _, row in islice(rows(), HEAD_ROWS))
+    if not sample:
+        raise InputError(f"{cells.name}: it has no rows of times and values.")
+    return Table(
+        cells=cells.with_rows(rows),
+        header=tuple(header),
+        titles=titles,
+        sample=sample,
+        first_row=0,
+        notes=tuple(notes),
+    )
+
+
+def table_below(cells: Cells, head: list[Row], index: int) -> Table | None:
+    """Return the table whose header is this one of the first rows, if data follows it."""
+    header = head[index][1]
+    data = [(n, row) for n, row in head[index + 1 :] if _is_data(row) and row != header]
+    if not data:
+        return None
+    return Table(
+        cells=cells,
+        header=tuple(header),
+        titles=tuple(", ".join(filter(None, row)) for _, row in head[:index]),
+        sample=tuple(row + [""] * (len(header) - len(row)) for _, row in data),
+        first_row=data[0][0],
+        heading=(header,),
+    )
+
+
+def find_table(cells: Cells, head: list[Row]) -> Table:
+    """Find the table: the longest run of data rows among the first, and the header above it."""
     comments = [", ".join(filter(None, row)) for _, row in head if _is_comment(row)]
     head = [(number, row) for number, row in head if not _is_comment(row)]
     best, start = range(0), 0
@@ -83,13 +130,15 @@ def find_table(cells: Cells) -> Table:
     # The first run that has a header and the table's shape counts, so a bad row is not a header.
     first = min(i for i in range(best.start + 1) if _starts_table(head, i, best.start))
     if first == 0:
-        raise cells.error(head[0][0], "the data has no header row. Add one that names the columns.")
+        head, first = [(0, _plain_header(cells, head)), *head], 1
     dated = next((i for i, cell in enumerate(head[first][1]) if looks_like_time(cell)), 0)
     while first > 1 and dated and any(map(looks_like_time, head[first - 1][1][dated : dated + 1])):
         first -= 1
     header = head[first - 1][1]
+    heading = [header]
     if first > 1 and _is_units(header) and _names_columns(head[first - 2][1], header):
         names = head[first - 2][1]
+        heading.append(names)
         units = header + [""] * (len(names) - len(header))
         header = [_with_unit(n, u) for n, u in zip(names, units, strict=False)]
     if len(header) > MAX_COLUMNS:
@@ -101,7 +150,19 @@ def find_table(cells: Cells) -> Table:
         titles=(*comments, *(", ".join(filter(None, row)) for _, row in head[: first - 1])),
         sample=tuple(sample),
         first_row=head[first][0],
+        heading=tuple(heading),
     )
+
+
+def _plain_header(cells: Cells, head: list[Row]) -> list[str]:
+    """Name the columns of a file without a header, if they can only be times and one value."""
+    number, row = head[0]
+    *times, _ = row[: max(i for i, cell in enumerate(row) if cell) + 1]
+    # A count of seconds or of rows never repeats, as the whole part of 0,61 does.
+    counts = len(times) == 1 and len({row[0] for _, row in head}) > 0.9 * len(head)
+    if len(times) > 2 or not (counts or all(map(looks_like_time, times))):
+        raise cells.error(number, "the data has no header row. Add one that names the columns.")
+    return [*["date", "time"][2 - len(times) :], "value"]
 
 
 def _is_comment(row: list[str]) -> bool:
