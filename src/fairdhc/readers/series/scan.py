@@ -1,9 +1,11 @@
 """One pass over a table's rows, into arrays that stay small when cells repeat."""
 
+import io
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -11,10 +13,10 @@ from numpy.typing import NDArray
 
 from fairdhc.errors import InputError
 from fairdhc.readers.numbers import find_decimal_mark, parse_numbers
-from fairdhc.readers.series.table import Table
+from fairdhc.readers.series.table import HEAD_ROWS, Table
 from fairdhc.readers.series.time_columns import TimeColumns
 from fairdhc.readers.series.value_columns import Layout
-from fairdhc.readers.text import MAX_ROWS, MAX_VALUES
+from fairdhc.readers.text import MAX_ROWS, MAX_VALUES, find_encoding, open_bytes
 
 MAX_TIMES = 3_000_000
 BLOCK_CELLS = 300_000
@@ -55,6 +57,38 @@ class Scan:
     values: Values
 
 
+def refuse_many_times(table: Table, times: TimeColumns, encoding: str) -> None:
+    """Refuse a text file with too many times, from their hashes and without splitting its rows."""
+    path, separator = Path(table.cells.name), re.escape(table.cells.separator)
+    if not table.cells.separator.strip(" ") or not path.is_file():
+        return
+    with open_bytes(path) as stream:
+        chunks = iter(lambda: stream.read(1 << 20), b"")
+        if sum(chunk.count(b"\n") or chunk.count(b"\r") for chunk in chunks) <= MAX_TIMES:
+            return
+    cell = rf'"[^"\n]*"|[^{separator}\n]*'
+    cells = (f"({'' if i in times.indices else '?:'}{cell})" for i in range(max(times.indices) + 1))
+    pattern, hashes = re.compile("\n" + separator.join(cells)), []
+    encoding = find_encoding(path, encoding)
+    with open_bytes(path) as stream, io.TextIOWrapper(stream, encoding, "replace") as text:
+        while chunk := text.read(1 << 20):
+            found = pattern.findall(f"\n{chunk}{text.readline()}")
+            block = np.sort(np.fromiter(map(hash, found), np.int64, len(found)))
+            hashes.append(np.delete(block, np.flatnonzero(block[1:] == block[:-1])))
+    every = np.concatenate(hashes)
+    every.sort()
+    # Titles and notes are counted too; `scan` settles a file this near the limit.
+    if np.count_nonzero(every[1:] != every[:-1]) > MAX_TIMES + HEAD_ROWS:
+        raise _too_many_times(table)
+
+
+def _too_many_times(table: Table) -> InputError:
+    return InputError(
+        f"{table.cells.name}: it has over the limit of {MAX_TIMES:,} times. Keep the period of "
+        "the study, or average it to longer intervals."
+    )
+
+
 def scan(table: Table, times: TimeColumns, layout: Layout, mark: str) -> Scan:
     """Read the rows, with values in the file's own units. `mark` is the decimal mark, if known."""
     columns = layout.values
@@ -74,7 +108,7 @@ def scan(table: Table, times: TimeColumns, layout: Layout, mark: str) -> Scan:
                 f"{MAX_VALUES:,} values."
             )
         if len(stamps.distinct) > MAX_TIMES:
-            raise InputError(f"{table.cells.name}: it has over the limit of {MAX_TIMES:,} times.")
+            raise _too_many_times(table)
         for meter, index in zip(meters, layout.meters, strict=True):
             meter.extend(row[index] for _, row in block)
         if layout.unit_column is not None:

@@ -27,9 +27,15 @@ _DATE = rf"(?:{_FIELD}[-/. ]+{_FIELD}[-/., ]+(\d{{4}}|\d\d?)\.?|((?:19|20)\d\d)(
 _CLOCK = r"(\d\d?)(?:[:.]?(\d\d)(?:[:.]?(\d\d)(?:[.,]\d+)?)?)? ?([ap]m)?"
 _OFFSET = r" ?(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?"
 _STAMP = re.compile(rf"{_DATE}(?:(?:[t_:]|,? +){_CLOCK}{_OFFSET})?", re.ASCII)
+# Two fields and then a time of day, whose hour must not pass for a year.
+_YEARLESS = re.compile(
+    rf"(?!\d{{3}}){_FIELD}(?:[-/.]|\.? (?=\S+ +\d\d?(?::| ?[ap]m))){_FIELD}\.?(?:[t_]|,? +)"
+    r"(\d\d?(?::\d\d.*|\.\d\d| ?[ap]m)?)",
+    re.ASCII,
+)
 _TIME_LIKE = re.compile(
     rf"(?:{_FIELD}[-/ ]{_FIELD}[-/, ]+\d|\d\d?\.{_FIELD}\.\d\d|\d{{4}}\.\d\d?\.\d|\d{{8}}[t:_ ]\d"
-    rf"|\d\d?:\d\d|(?:{'|'.join(MONTHS)})$)",
+    rf"|\d\d?\.\d\d?\.? +\d\d?:\d\d|\d\d?:\d\d|(?:{'|'.join(MONTHS)})$)",
     re.IGNORECASE,
 )
 _SPACED_NUMBER = re.compile(r"\d+( \d{3})+([.,]\d*)?")
@@ -46,6 +52,10 @@ class Stamps:
         dated: False if the rows have no year; `clock` is then in a stand-in year.
         ends_at_24: Whether days run to 24:00, which marks the ends of intervals.
         inferred_order: The order of the dates, if only the run of the days showed it.
+        late: Which rows give a time of 24:00 or more, and so belong to the day before `clock`.
+        columns: The headers of the columns with the rows' dates, for messages.
+        zone: The zone that the rows themselves name.
+        notes: What a user should know about how the times were read.
     """
 
     clock: Times
@@ -53,11 +63,16 @@ class Stamps:
     dated: bool = True
     ends_at_24: bool = False
     inferred_order: str = ""
+    late: NDArray[np.bool_] | None = None
+    columns: tuple[str, ...] = ()
+    zone: str = ""
+    notes: tuple[str, ...] = ()
 
     def take(self, rows: NDArray[np.integer]) -> "Stamps":
         """Return the stamps of some rows, in their order."""
         offset = None if self.offset is None else self.offset[rows]
-        return replace(self, clock=self.clock[rows], offset=offset)
+        late = None if self.late is None else self.late[rows]
+        return replace(self, clock=self.clock[rows], offset=offset, late=late)
 
 
 def looks_like_time(cell: str) -> bool:
@@ -71,11 +86,15 @@ def parse_stamps(cells: list[str], date_order: str, fail: Fail) -> Stamps:
         # NumPy is quicker, but knows neither 24:00 nor which row is at fault.
         with suppress(ValueError):
             return Stamps(clock=np.array(cells, dtype="datetime64[s]"))
+    dated = not _YEARLESS.fullmatch(cells[0].lower())
     fields = np.empty((len(cells), 5), dtype=np.int64)
     month_names: set[int] = set()
     year_first = has_offset = False
     for index, cell in enumerate(cells):
-        found = _STAMP.fullmatch(cell.lower())
+        short = _YEARLESS.fullmatch(text := cell.lower())
+        if dated == bool(short) and (short or _STAMP.fullmatch(text)):
+            raise fail(index, f"only some dates have a year: {cells[0]!r}, {cell[:40]!r}.")
+        found = _STAMP.fullmatch(f"{short[1]}/{short[2]}/2024 {short[3]}" if short else text)
         if found is None:
             raise fail(index, f"{cell[:40]!r} is not a date and time.")
         groups = found.groups("")
@@ -85,7 +104,7 @@ def parse_stamps(cells: list[str], date_order: str, fail: Fail) -> Stamps:
         clock = 3600 * (hours % 12 + 12 * (half == "pm") if half else hours)
         clock += 60 * minutes + seconds
         offset = 3600 * int(offset_hours or 0) + 60 * int(offset_minutes or 0)
-        if max(minutes, seconds) > 59 or clock > 86_400 or (half and hours > 12) or offset > 50_400:
+        if max(minutes, seconds) > 59 or clock > 90_000 or (half and hours > 12) or offset > 50_400:
             raise fail(index, f"{cell!r} is not a time of day.")
         if index and has_offset != bool(utc or sign):
             raise fail(index, f"only some times carry an offset from UTC: {cells[0]!r}, {cell!r}.")
@@ -94,15 +113,40 @@ def parse_stamps(cells: list[str], date_order: str, fail: Fail) -> Stamps:
         year_first |= len(date[0]) == 4 and date[0].isdigit()
         numbers = [MONTHS.get(part) or int(part) for part in date]
         fields[index] = *numbers, clock, -offset if sign == "-" else offset
+    times = fields[:, 3]
+    # Only a day whose hours are counted has a 25th, and then it has a 24th.
+    if (times > 86_400).any() and (has_offset or not dated or 86_400 not in times):
+        index = int((times > 86_400).argmax())
+        raise fail(index, f"{cells[index]!r} is not a time of day.")
+    if has_offset and not dated:
+        raise fail(0, f"{cells[0]!r} has an offset but no year. State the zone in `time_zone`.")
     orders = ["ymd"] if year_first else [date_order] if date_order else ["dmy", "mdy", "ymd"]
+    if not dated:
+        orders = [date_order.replace("ymd", "mdy")] if date_order else ["dmy", "mdy"]
     orders = [order for order in orders if month_names <= {_ORDERS[order][1]}] or orders
     days, inferred_order = _settle_order(fields, orders, cells, fail)
     return Stamps(
         inferred_order=inferred_order,
-        clock=days + fields[:, 3].astype("timedelta64[s]"),
+        clock=(days if dated else in_stand_in_year(days)) + times.astype("timedelta64[s]"),
+        dated=dated,
+        late=times >= 86_400,
         offset=fields[:, 4].astype("timedelta64[s]") if has_offset else None,
-        ends_at_24=bool((fields[:, 3] == 86_400).any() and not (fields[:, 3] == 0).any()),
+        ends_at_24=bool(86_400 in times and 0 not in times),
     )
+
+
+def in_stand_in_year(times: Times) -> Times:
+    """Move times to 2023, or to 2024 if they include 29 February."""
+    months = times.astype("datetime64[M]")
+    month, within = months.astype(int) % 12, times - months.astype("datetime64[s]")
+    leap_day = (month == 1) & (within >= np.timedelta64(28, "D"))
+    # A lone last second of that day is the end of a February that stops at the 28th.
+    leap = (within[leap_day] < np.timedelta64(29 * 86_400 - 1, "s")).any()
+    if not leap:
+        within[leap_day] -= np.timedelta64(1, "D")
+    first = np.datetime64("2024-01" if leap else "2023-01") + month.astype("timedelta64[M]")
+    moved: Times = first.astype("datetime64[s]") + within
+    return moved
 
 
 def stamps_from_parts(parts: dict[str, list[str]], fail: Fail) -> Stamps:
@@ -113,6 +157,7 @@ def stamps_from_parts(parts: dict[str, list[str]], fail: Fail) -> Stamps:
     for part, cells in parts.items():
         numbers[part] = np.empty(count, dtype=np.int64)
         highest = {"year": YEARS[-1], "month": 12, "day": 31, "hour": 24, "minute": 59}[part]
+        highest += part == "hour" and "year" in parts and any(c[:2] == "24" for c in cells)
         for index, cell in enumerate(cells):
             whole = re.fullmatch(r"([0-9]{1,4})(?:[.,]0*)?", cell)
             value = int(whole[1]) if whole else MONTHS.get(cell.lower(), -1)
@@ -128,7 +173,12 @@ def stamps_from_parts(parts: dict[str, list[str]], fail: Fail) -> Stamps:
         raise fail(int(np.isnat(days).argmax()), "there is no such date.")
     clock = days + (60 * numbers["hour"] + numbers["minute"]).astype("timedelta64[m]")
     hours = numbers["hour"]
-    return Stamps(clock=clock, dated="year" in parts, ends_at_24=24 in hours and 0 not in hours)
+    return Stamps(
+        clock=clock,
+        dated="year" in parts,
+        ends_at_24=24 in hours and 0 not in hours,
+        late=hours >= 24,
+    )
 
 
 def _days(year: NDArray[np.int64], month: NDArray[np.int64], day: NDArray[np.int64]) -> Times:

@@ -1,10 +1,11 @@
 """Which columns of a table hold the times, and how their cells become stamps."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from fairdhc.errors import InputError, quoted
+from fairdhc.readers.series.periods import month_ends_as_months
 from fairdhc.readers.series.source import SeriesSource
 from fairdhc.readers.series.stamps import (
     Fail,
@@ -13,16 +14,25 @@ from fairdhc.readers.series.stamps import (
     parse_stamps,
     stamps_from_parts,
 )
+from fairdhc.readers.series.stated_zone import (
+    ABBREVIATION,
+    with_row_zones,
+    zone_column,
+    zone_of_headers,
+)
 from fairdhc.readers.series.table import Table
-from fairdhc.series.zones import find_zone
+from fairdhc.readers.series.typical import join_mixed_years
 
 PARTS = ("year", "month", "day", "hour", "minute")
 
 _END = re.compile(r"(?i)(?<![a-z])(end(ing|e|time|date)?|he|to|until|bis)(?![a-z])|[a-z](?-i:End)")
 _HOUR = re.compile(r"(?:hour|hr|stunde)[ _-]?(?:of[ _]day|end(?:ing)?|beginning|start(?:ing)?)?|he")
 _NAMED = re.compile(r"(?i)time|date|datum|zeit|epoch|^ts$")
-_ZONE = re.compile(r"(?i)[a-z]+/[\w/+-]+|(?<![a-z])(?:utc|gmt)(?: ?[+\u2212-][\d:]+)?")
-_ABBREVIATION = re.compile(r"(?<![A-Za-z])(?:[ECMP][SD]T|[CEW]ES?T|MES?Z|BST|AE[SD]T|LST)\b")
+_DATE_RANGE = re.compile(
+    r"(.{6,40}?)(?: +(?:-|to|bis) +| ?\u2013 ?|(?<=[\dZ])/(?=\d{4}-\d\d-))"
+    r"(?:\d{1,4}[-/. ]\w+[-/. ]\d|[A-Za-z]{3,9} \d).{0,40}"
+)
+_BRACKETED = re.compile(rf" ?\(({ABBREVIATION.pattern})\)$")
 _RANGE = re.compile(r"(.*?\d:\d\d(?: ?[APap][Mm])?) ?(?:[-\u2013]|to) ?(\d\d?:\d\d.{0,3})")
 _COUNT = re.compile(r"\d{5}(?:[.,]\d+)?|\d{6,17}e-1?\d|\d{8}|1\d{9}(?:\d{3}|\.\d+)?", re.ASCII)
 _WHOLE = re.compile(r"(\d\d?)(?:[.,]0*)?", re.ASCII)
@@ -37,6 +47,8 @@ class TimeColumns:
         zone: The zone that their headers or the titles name, if any.
         abbreviation: A name such as EST in their headers, which does not settle the zone.
         is_end: Whether their headers say that the times end intervals.
+        has_zones: Whether the last column gives each row's zone.
+        names: Their headers, and that of a column with each row's last date.
     """
 
     indices: tuple[int, ...]
@@ -44,13 +56,36 @@ class TimeColumns:
     zone: str = ""
     abbreviation: str = ""
     is_end: bool = False
+    has_zones: bool = False
+    names: tuple[str, ...] = ()
 
     def stamps(self, cells: list[tuple[str, ...]], date_order: str, fail: Fail) -> Stamps:
         """Parse these columns' cells, given for each row."""
+        if self.has_zones:
+            stamps = self._parse([row[:-1] for row in cells], date_order, fail)
+            stamps = with_row_zones(stamps, [row[-1] for row in cells], fail)
+        else:
+            stamps = self._parse(cells, date_order, fail)
+        stamps = month_ends_as_months(join_mixed_years(replace(stamps, columns=self.names)))
+        if stamps.late is None or not self.is_end and not stamps.ends_at_24:
+            return stamps
+        if (stamps.late & (stamps.clock != stamps.clock.astype("datetime64[D]"))).any():
+            note = (
+                "a day has an hour 25. Its hours are counted from midnight, unless that row "
+                "stands straight after the hour that the clock repeats."
+            )
+            return replace(stamps, notes=(*stamps.notes, note))
+        return stamps
+
+    def _parse(self, cells: list[tuple[str, ...]], date_order: str, fail: Fail) -> Stamps:
         if self.parts:
             columns = map(list, zip(*cells, strict=True))
             return stamps_from_parts(dict(zip(self.parts, columns, strict=True)), fail)
         texts = [_join(*row) for row in cells]
+        if _DATE_RANGE.fullmatch(texts[0]):
+            texts = [found[1] if (found := _DATE_RANGE.fullmatch(text)) else text for text in texts]
+            # Near a clock change, ENTSO-E marks times as (CET) or (CEST), as their order does.
+            texts = [_BRACKETED.sub("", text) if text[-1:] == ")" else text for text in texts]
         # 00:00-00:15 is a range, and 00:00-05:00 a time with its offset, which rarely changes.
         ends = {found[2] for text in texts[:200] if (found := _RANGE.fullmatch(text))}
         if len(ends) > 2:
@@ -75,16 +110,20 @@ def time_columns(table: Table, source: SeriesSource) -> TimeColumns:
         parts = tuple(part for part in PARTS if part in lower)
         indices = [lower.index(part) for part in parts]
     headers = " ".join(table.header[i] for i in indices)
-    remarks = " ".join([headers, *(t for t in table.titles if re.search("(?i)time ?zone", t))])
-    abbreviation = _ABBREVIATION.search(remarks)
-    # Titles such as "(GMT-05:00) Eastern Time" name a clock with daylight saving by its offset.
-    words = _ZONE.findall(headers)
-    words += [word for word in _ZONE.findall(remarks) if not re.search(r"\d", word)]
+    zone, abbreviation = zone_of_headers(headers, table.titles)
+    zones = zone_column(table, indices)
+    ends = [
+        i
+        for i, (name, cell) in enumerate(zip(table.header, table.sample[0], strict=False))
+        if i not in indices and _END.search(name) and looks_like_time(cell)
+    ]
     return TimeColumns(
-        indices=tuple(indices),
+        indices=tuple(indices if zones is None else [*indices, zones]),
         parts=parts,
-        zone=next(filter(None, map(find_zone, words)), ""),
-        abbreviation=abbreviation[0] if abbreviation else "",
+        zone=zone,
+        abbreviation=abbreviation,
+        has_zones=zones is not None,
+        names=tuple(table.header[i] for i in indices + ends[:1]),
         is_end=bool(_END.search(headers)) and not re.search("(?i)from|start|von", headers),
     )
 
