@@ -174,5 +174,5 @@ def test_a_matpower_ring_shares_the_current(tmp_path):
     assert abs(phase_pu(feeder)["3"][1]) == pytest.approx(0.5 + np.sqrt(0.25 - 0.02), abs=1e-7)
     with pytest.raises(InputError, match="1-3: a phase shift that does not cancel"):
         matpower.read_phases(ring(tmp_path, shift=5))
-    with pytest.raises(InputError, match="PV bus 2"):
+    with pytest.raises(InputError, match="PV bus 2"):  # reactive power moves no voltage without x
         matpower.read_phases(ring(tmp_path, kind=2))

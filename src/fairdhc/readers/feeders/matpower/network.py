@@ -9,7 +9,10 @@ import numpy as np
 
 from fairdhc.errors import some
 from fairdhc.grid import Branch, Bus, Feeder, PhaseFeeder, build_feeder, power_flow
+from fairdhc.grid.balanced.build import check_network
+from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.readers.feeders.from_balanced import has_loop, network_phases, phases_of, turned_by
+from fairdhc.readers.feeders.matpower.meshed_flow import added_mvar
 from fairdhc.readers.feeders.matpower.tokens import CaseError
 from fairdhc.readers.feeders.matpower.values import Matrix
 from fairdhc.readers.feeders.plausible import MAX_BUSES, checked
@@ -58,17 +61,26 @@ def phase_feeder_of(case: dict[str, Matrix], name: str, load_factor: float) -> P
         return phases_of(feeder_of(case, name), load_factor=load_factor)
     base, buses, branch_rows, controlled, notes = _network(case)
     _check_dc_lines(case)
-    if controlled:
-        raise CaseError(
-            f"voltage control in a case with a loop cannot be modelled, at PV bus "
-            f"{some(controlled)}; make it type 1 and give its generator's Qg"
-        )
     branches = [_branch(row, base) for row in branch_rows]
     angles = {_name(row[0]): row[8] for row in case["bus"].tolist() if row[1] == _SLACK}
     lag = turned_by(
         name, [(b, row[9]) for b, row in zip(branches, branch_rows, strict=True)], angles
     )
     degrees = {bus: angle + lag[bus] for bus, angle in angles.items()}
+    if controlled := {bus: units for bus, units in controlled.items() if bus in lag}:
+        check_network(buses, branches, base, name)
+        added = added_mvar(
+            [bus for bus in buses if bus.name in lag],
+            [branch for branch in branches if branch.start in lag],
+            base,
+            degrees,
+            {bus: _set_point(bus, units) for bus, units in controlled.items()},
+        )
+        if added is None:
+            raise _not_held(controlled)
+        notes.append(_held_note(controlled, added))
+        more = dict(zip(controlled, added.tolist(), strict=True))
+        buses = [replace(bus, load_mvar=bus.load_mvar - more.get(bus.name, 0.0)) for bus in buses]
     return network_phases(name, buses, branches, base, notes, load_factor, degrees)
 
 
@@ -210,17 +222,25 @@ def _holding_voltages(feeder: Feeder, controlled: dict[str, Rows]) -> Feeder:
         slope = (voltage[1:] - voltage[0]).T / step
         added += np.linalg.lstsq(slope, target - voltage[0])[0]
     if not np.abs(voltage[0] - target).max() < 1e-8:
-        raise CaseError(
-            f"no reactive power holds the voltage set point at PV bus {some(controlled)}; "
-            "make it type 1 and give its generator's Qg"
-        )
+        raise _not_held(controlled)
+    note = _held_note(controlled, added)
+    return replace(feeder, load_mvar=mvar[0], warnings=(*feeder.warnings, note))
+
+
+def _not_held(controlled: dict[str, Rows]) -> CaseError:
+    return CaseError(
+        f"no reactive power holds the voltage set point at PV bus {some(controlled)}; "
+        "make it type 1 and give its generator's Qg"
+    )
+
+
+def _held_note(controlled: dict[str, Rows], added: Floats) -> str:
     outputs = []
     for (bus, units), more in zip(controlled.items(), added, strict=True):
         q, high, low = (sum(unit[column] for unit in units) for column in (2, 3, 4))
         beyond = "" if low <= q + more <= high else ", outside its Q limits"
         outputs.append(f"{bus} ({q + more:.4g} Mvar{beyond})")
-    note = (
+    return (
         "Voltage control is not modelled: reactive power is fixed at what holds the set point "
         f"under the case's load, at PV bus {some(outputs)}."
     )
-    return replace(feeder, load_mvar=mvar[0], warnings=(*feeder.warnings, note))
