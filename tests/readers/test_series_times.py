@@ -1,4 +1,4 @@
-"""Times as real files write them: without years, as ranges, counted to 25, or with a stated zone."""
+"""Times as files write them: without years, as ranges, counted to 25, or with a stated zone."""
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ def hours(form, first="2022-05-17", count=72):
 
 @pytest.mark.parametrize(
     "form",
-    [" %m/%d  %H:%M:%S", "%d.%m. %H:%M", '"%b %d, %I:%M %p"', "%d-%b %H:%M", "%m/%d %H"],
+    [" %m/%d  %H:%M:%S", "%d.%m. %H:%M", '"%b %d, %I:%M %p"', "%d-%b %H:%M", '"%m/%d %H"'],
 )
 def test_an_hour_after_a_date_without_a_year_is_no_year(write, form):
     series = read(write("Time", hours(form)))
@@ -165,7 +165,7 @@ def test_bills_are_refused(write, header, between, named):
 def test_bills_of_meters_that_are_read_on_different_days_are_refused(write):
     times = [f"m{m},{np.datetime64('2022-01-09') + m + d}" for m in range(9) for d in (0, 29, 62)]
     with pytest.raises(InputError, match="billing periods"):
-        read(write("Meter,Date", times, "kWh"))
+        read(write("Meter,Date", times, "kWh", meter_column="Meter"))
 
 
 @pytest.mark.parametrize(

@@ -68,18 +68,25 @@ def refuse_many_times(table: Table, times: TimeColumns, encoding: str) -> None:
             return
     cell = rf'"[^"\n]*"|[^{separator}\n]*'
     cells = (f"({'' if i in times.indices else '?:'}{cell})" for i in range(max(times.indices) + 1))
-    pattern, hashes = re.compile("\n" + separator.join(cells)), []
+    pattern, hashes, unsorted = re.compile("\n" + separator.join(cells)), [], 0
+    # Titles and notes are counted too; `scan` settles a file this near the limit.
+    limit = MAX_TIMES + HEAD_ROWS
     encoding = find_encoding(path, encoding)
     with open_bytes(path) as stream, io.TextIOWrapper(stream, encoding, "replace") as text:
-        while chunk := text.read(1 << 20):
+        while True:
+            chunk = text.read(1 << 16)
             found = pattern.findall(f"\n{chunk}{text.readline()}")
-            block = np.sort(np.fromiter(map(hash, found), np.int64, len(found)))
-            hashes.append(np.delete(block, np.flatnonzero(block[1:] == block[:-1])))
-    every = np.concatenate(hashes)
-    every.sort()
-    # Titles and notes are counted too; `scan` settles a file this near the limit.
-    if np.count_nonzero(every[1:] != every[:-1]) > MAX_TIMES + HEAD_ROWS:
-        raise _too_many_times(table)
+            hashes.append(np.fromiter(map(hash, found), np.int64, len(found)))
+            unsorted += len(found)
+            if unsorted > limit or not chunk:
+                hashes, unsorted = [np.concatenate(hashes)], 0
+                hashes[0].sort()
+                repeats = hashes[0][1:] == hashes[0][:-1]
+                if len(hashes[0]) - np.count_nonzero(repeats) > limit:
+                    raise _too_many_times(table)
+                if not chunk:
+                    return
+                hashes = [np.delete(hashes[0], np.flatnonzero(repeats))]
 
 
 def _too_many_times(table: Table) -> InputError:
