@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import re
+from dataclasses import Field, fields
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,21 +13,10 @@ from fairdhc.cli.numbers import fraction
 from fairdhc.cli.summary import Summary, feeder_summary, series_summary
 from fairdhc.cli.table_options import add_table_options, table_options
 from fairdhc.errors import InputError
+from fairdhc.readers import SeriesSource, read_cells
+from fairdhc.readers.text import open_bytes
 
-_SERIES_OPTIONS: dict[str, dict[str, Any]] = {
-    "unit": {"help": "such as kW, Wh, pu or lb/MWh"},
-    "time_zone": {"metavar": "ZONE", "help": "such as America/New_York, UTC or UTC-05:00"},
-    "date_order": {"type": str.lower, "choices": ["dmy", "mdy", "ymd"]},
-    "columns": {"nargs": "+", "action": "extend", "metavar": "NAME", "help": "the value columns"},
-    "time_columns": {"nargs": "+", "metavar": "NAME", "help": "the time, or the date and the time"},
-    "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark, . or ,"},
-    "encoding": {"help": "such as cp1250"},
-    "sheet": {"help": "the sheet of a workbook"},
-    "stamp": {
-        "choices": ["start", "middle", "end"],
-        "help": "where in its interval a row's time lies",
-    },
-}
+_SERIES_OPTIONS = {each.name: each for each in fields(SeriesSource) if each.name != "file"}
 _FEEDER_OPTIONS = ("loads", "model", "load_factor")
 _SERIES_CELL = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d:\d\d|^(month|hour|date|time)\b", re.I)
 _FEEDER_CELL = re.compile(r"(from|to)([ _]?(bus|node))?|[rx]\W*_?(ohm|pu).*", re.I)
@@ -67,14 +57,47 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         "what a series leaves open", "Each is also a key of the series in the config."
     )
     for key, option in _SERIES_OPTIONS.items():
-        series.add_argument(_flag(key), **option)
+        series.add_argument(_flag(key), **_declaration(option))
     add_table_options(parser)
     return parser
 
 
+def _declaration(option: Field[Any]) -> dict[str, Any]:
+    """Return what argparse needs to know of a key of a series, going by the key's type."""
+    kind, declared = str(option.type), dict(option.metadata)
+    if "Mapping" in kind:
+        declared |= {"nargs": "+", "action": "extend", "type": _pair}
+    elif "tuple" in kind:
+        declared |= {"nargs": "+", "action": "extend"}
+    elif "bool" in kind:
+        declared |= {"nargs": "?", "const": True, "type": _truth, "metavar": "true|false"}
+    elif "float" in kind or "int" in kind:
+        declared.setdefault("type", float)
+    elif "choices" in declared:
+        declared["type"] = str.lower
+    return declared
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, _, value = text.rpartition("=")
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=BUS")
+    return name, value
+
+
+def _truth(text: str) -> bool:
+    if text.lower() not in ("true", "false", "yes", "no"):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither true nor false; put FILE first")
+    return text.lower() in ("true", "yes")
+
+
 def run(arguments: argparse.Namespace) -> None:
     """Read the file and print its summary."""
-    given = {key: value for key in _SERIES_OPTIONS if (value := getattr(arguments, key))}
+    given = {
+        key: value
+        for key in _SERIES_OPTIONS
+        if (value := getattr(arguments, key)) not in (None, "")
+    }
     own = {key: value for key in _FEEDER_OPTIONS if (value := getattr(arguments, key)) is not None}
     if tables := table_options(arguments):
         if arguments.kind not in (None, "feeder"):
@@ -105,18 +128,22 @@ def _presumed_feeder(file: str) -> Summary:
 
 def _series(file: str, kind: str | None, given: dict[str, Any]) -> Summary:
     try:
-        return series_summary({"file": str(Path(file).expanduser()), **given}, kind)
+        summary = series_summary({"file": str(Path(file).expanduser()), **given}, kind)
     except InputError as error:
-        if flags := [_flag(key) for key in _SERIES_OPTIONS if f"`{key}`" in str(error)]:
-            raise InputError(f"{error} Here, use {' or '.join(flags)}.") from None
-        raise
+        raise InputError(_with_flags(str(error))) from None
+    summary.facts["warnings"] = [_with_flags(text) for text in summary.facts["warnings"]]
+    return summary
+
+
+def _with_flags(message: str) -> str:
+    """Add the flags that stand for the config's keys in a message."""
+    keys = dict.fromkeys(re.findall(r"`(\w+)[`:]", message.partition("A study ")[0]))
+    flags = [_flag(key) for key in keys if key in _SERIES_OPTIONS]
+    return f"{message} Here, use {' or '.join(flags)}." if flags else message
 
 
 def _is_series(file: str) -> bool:
     """Tell a series from a feeder by its name, or else by its first rows."""
-    from fairdhc.readers import read_cells
-    from fairdhc.readers.text import open_bytes
-
     path = Path(file).expanduser()
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     try:

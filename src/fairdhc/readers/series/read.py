@@ -12,7 +12,8 @@ from fairdhc.errors import InputError, quoted
 from fairdhc.readers.series.intervals import likely_clock
 from fairdhc.readers.series.layouts import open_table
 from fairdhc.readers.series.meters import add_up, net_of_export, pair_reactive, rows_by_meter
-from fairdhc.readers.series.readings import Readings, to_readings
+from fairdhc.readers.series.plausible import doubts, local_clock
+from fairdhc.readers.series.readings import Readings, false_reading_notes, to_readings
 from fairdhc.readers.series.scan import WIDE_COLUMNS, refuse_many_times, scan
 from fairdhc.readers.series.source import SeriesSource
 from fairdhc.readers.series.table import Table
@@ -24,8 +25,6 @@ from fairdhc.series.zones import zone_name
 
 OWN_CLOCK = "own"
 """In place of the feeder's zone: read times without a zone on whichever clock fits them."""
-PLAUSIBLE_MOER_G_PER_KWH = (10, 2000)
-PLAUSIBLE_DEMAND_MW = 300
 
 
 def read_series(
@@ -106,6 +105,7 @@ def read_with_clock(
             f"{cells.name}: {names[empty.argmax()]!r} has no values. Name what to use in "
             f"`{'columns' if '' in meters else 'meters'}`."
         )
+    notes += false_reading_notes(meters.values())
     if readings.duplicates:
         notes.append(f"{readings.duplicates:,} duplicate rows are ignored.")
     label = source.label or _label(table) or Path(source.file).name
@@ -124,7 +124,8 @@ def read_with_clock(
         match=source.match,
         warnings=tuple(f"{label}: {note}" for note in notes),
     )
-    return _finish(series, source, kind, apart), own_clock, stamp
+    clock = own_clock or local_clock(stated, "" if fallback == OWN_CLOCK else fallback)
+    return _finish(series, source, kind, apart, clock), own_clock, stamp
 
 
 def _names(
@@ -169,8 +170,10 @@ def _side_by_side(file: str, meters: dict[str, Readings]) -> Readings:
     return replace(first, start=start, end=end, values=values, duplicates=duplicates)
 
 
-def _finish(series: TimeSeries, source: SeriesSource, kind: str, apart: bool) -> TimeSeries:
-    """Combine columns as the kind of series asks, and check its magnitude."""
+def _finish(
+    series: TimeSeries, source: SeriesSource, kind: str, apart: bool, clock: str
+) -> TimeSeries:
+    """Combine columns as the kind of series asks, and check its size and shape."""
     notes = []
     if kind == "demand":
         series = add_up(series, source.buses) if source.buses else net_of_export(series)
@@ -183,17 +186,7 @@ def _finish(series: TimeSeries, source: SeriesSource, kind: str, apart: bool) ->
         raise InputError(f"{series.name}: name one of {quoted(series.columns)} in `meters`.")
     if np.isnan(series.values).all(axis=0).any():
         raise InputError(f"{series.name}: the columns to add up have no time in common.")
-    mean = sum(float(np.nanmean(c)) for c in series.values.T[: len(series.active_columns)])
-    low, high = PLAUSIBLE_MOER_G_PER_KWH
-    if kind == "moer" and not low <= mean <= high:
-        notes.append(
-            f"it averages {mean:.4g} g/kWh, and grids lie near 200 to 1,000. Check its `unit`."
-        )
-    if kind == "demand" and series.unit == "MW" and mean > PLAUSIBLE_DEMAND_MW:
-        notes.append(
-            f"it averages {mean:,.0f} MW, far more than a feeder carries. Are kW taken for MW? "
-            "`unit` overrules the file."
-        )
+    notes += doubts(series, kind, clock)
     return replace(series, warnings=(*series.warnings, *(f"{series.label}: {n}" for n in notes)))
 
 

@@ -6,29 +6,44 @@ from pathlib import Path
 from typing import Any
 
 
+def _option(default: Any, **flag: Any) -> Any:
+    """A field, and how `fairdhc inspect` declares its flag."""
+    return field(default=default, metadata=flag)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SeriesSource:
-    """A file, and whatever it leaves open. The fields are the keys of a series in the config.
+    """A file, and whatever it leaves open.
 
-    A field that is empty is worked out from the file; one that is given overrules the file.
+    The fields are the keys of a series in the config, and the flags of `fairdhc inspect`. One that
+    is empty is worked out from the file; one that is given overrules the file.
     """
 
     file: str | Path
-    label: str = ""
-    columns: tuple[str, ...] = ()
-    time_columns: tuple[str, ...] = ()
-    meter_column: str = ""
-    meters: tuple[str, ...] = ()
-    buses: Mapping[str, str] = field(default_factory=dict)
-    unit: str = ""
-    cumulative: bool | None = None
-    time_zone: str = ""
-    date_order: str = ""
-    decimal: str = ""
-    encoding: str = ""
-    sheet: str = ""
-    stamp: str = ""
-    match: str = "auto"
+    label: str = _option("", help="the name of the series in messages")
+    columns: tuple[str, ...] = _option((), metavar="NAME", help="the value columns")
+    time_columns: tuple[str, ...] = _option(
+        (), metavar="NAME", help="the time, or the date and the time"
+    )
+    meter_column: str = _option("", metavar="NAME", help="the column that names each row's meter")
+    meters: tuple[str, ...] = _option((), metavar="NAME", help="the meters to use")
+    buses: Mapping[str, str] = field(
+        default_factory=dict,
+        metadata={"metavar": "NAME=BUS", "help": "the bus of each meter or column"},
+    )
+    unit: str = _option("", help="such as kW, Wh, pu or lb/MWh")
+    cumulative: bool | None = _option(None, help="whether the energy is a running total")
+    time_zone: str = _option("", metavar="ZONE", help="such as America/New_York, UTC or UTC-05:00")
+    date_order: str = _option("", choices=["dmy", "mdy", "ymd"])
+    decimal: str = _option("", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    encoding: str = _option("", help="such as cp1250")
+    sheet: str = _option("", help="the sheet of a workbook")
+    stamp: str = _option(
+        "", choices=["start", "middle", "end"], help="where in its interval a row's time lies"
+    )
+    match: str = _option(
+        "auto", choices=["auto", "instant", "calendar"], help="how it meets a study's period"
+    )
 
     @classmethod
     def from_config(cls, entry: str | Mapping[str, Any], file: str | Path = "") -> "SeriesSource":
@@ -38,5 +53,7 @@ class SeriesSource:
         for key in ("columns", "time_columns", "meters"):
             names = fields.get(key, ())
             fields[key] = tuple(map(str, [names] if isinstance(names, str | int) else names))
-        fields["buses"] = {str(name): str(bus) for name, bus in fields.get("buses", {}).items()}
+        fields["buses"] = {
+            str(name): str(bus) for name, bus in dict(fields.get("buses", {})).items()
+        }
         return cls(**fields)

@@ -2,9 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fairdhc.errors import InputError, quoted
-from fairdhc.readers.numbers import is_missing, is_number
+from fairdhc.readers.numbers import find_decimal_mark, is_missing, is_number, parse_numbers
+from fairdhc.readers.series.overlaps import without_overlaps, words
 from fairdhc.readers.series.source import SeriesSource
 from fairdhc.readers.series.stamps import looks_like_time
 from fairdhc.readers.series.table import Table
@@ -21,6 +26,13 @@ _UNRELATED = re.compile(
     r"(?:total )?costs?|price|notes?|comments?|quality|status|flags?|estimated|weather|version|"
     r"temp(?:erature)?|index|#|row|pf|power[ _]factor|voltage|frequency|duration|weekday|"
     + "|".join(PARTS)
+)
+_OTHER_QUANTITY = re.compile(
+    r"\b(?:volt(?:age)?s?|[uvi] ?(?:rms|l[123])|amps?|amperes?|spannung|freq(?:uency|uenz)?|pf|"
+    r"current(?! (?:demand|load|power|usage|consumption))|power factor|cos ?phi|thd|apparent|"
+    r"temp(?:eratur|erature)?|humidity|pressure|wind ?speed|irradiance|[gd]hi|dni|dew ?point|"
+    r"costs?|prices?|tariff|kosten|preis|percent(?:age)?|soc|status|flags?|quality|holiday|"
+    r"weekday|weekend|day of (?:week|year)|latitude|longitude|unnamed)\d*\b"
 )
 _KINDS = {
     "solar": re.compile(r"(?<![a-z])(?:pv|ac)(?![a-z])|solar|inverter|yield|ertrag|production"),
@@ -69,12 +81,12 @@ def is_nrel(table: Table) -> bool:
 def guess_kind(table: Table, source: SeriesSource) -> str | None:
     """Return the kind of series that the headers and titles point to, or None."""
     units = [parse_unit(source.unit), *(split_unit(name)[1] for name in table.header)]
-    words = " ".join(table.header).lower()
-    if any(unit and unit.base == "g/kWh" for unit in units) or re.search("moer|point_time", words):
+    heads = " ".join(table.header).lower()
+    if any(unit and unit.base == "g/kWh" for unit in units) or re.search("moer|point_time", heads):
         return "moer"
     if is_pvgis(table) or is_nrel(table):
         return "solar"
-    for text in (words, " ".join(table.titles).lower()):
+    for text in (heads, " ".join(table.titles).lower()):
         if len(kinds := [kind for kind, hint in _KINDS.items() if hint.search(text)]) == 1:
             return kinds[0]
     return None
@@ -100,6 +112,11 @@ def find_layout(
     else:
         numeric = [i for i in free if i not in meters and _is_numeric(table, i)]
         chosen = _likely(numeric, names, units, kind)
+        if kind == "demand":
+            var = [i for i in chosen if _base(units[i]) == "Mvar"]
+            watts = [i for i in chosen if i not in var]
+            chosen = without_overlaps(watts, var, names, partial(_sample, table, units))
+        chosen += [i for i in numeric if names[i] in source.buses and i not in chosen]
         left = [table.header[i] for i in numeric if i not in chosen and _filled(table, i)]
         if left and not is_pvgis(table):
             notes.append(f"these columns are not used: {quoted(left)}; `columns` overrules that.")
@@ -150,9 +167,13 @@ def _likely(numeric: list[int], names: list[str], units: list[Unit | None], kind
     wanted = ("", *BASE_UNITS[kind], *(["Mvar"] if kind == "demand" else []))
     chosen = [i for i in numeric if _base(units[i]) in wanted] or numeric
     chosen = [i for i in chosen if not _UNRELATED.fullmatch(names[i].lower())] or chosen
+    # `Price Street (kW)` is power, whatever its name.
+    sure = {i for i in chosen if _base(units[i]) not in ("", "pu")}
+    chosen = [
+        i for i in chosen if i in sure or not _OTHER_QUANTITY.search(words(names[i]))
+    ] or chosen
     if kind == "demand":
-        parts = [i for i in chosen if names[i].lower() not in ("total", "sum")]
-        return parts if sum(_base(units[i]) != "Mvar" for i in parts) > 1 else chosen
+        return chosen
     chosen = [i for i in chosen if units[i]] or chosen
     chosen = [i for i in chosen if _base(units[i]) != "pu"] or chosen
     return [i for i in chosen if not re.search(r"(?i)(?<![a-z])p?dc(?![a-z])", names[i])] or chosen
@@ -176,6 +197,17 @@ def _title_unit(table: Table) -> Unit | None:
 
 def _filled(table: Table, index: int) -> list[str]:
     return [row[index] for row in table.sample if not is_missing(row[index])]
+
+
+def _sample(table: Table, units: list[Unit | None], index: int) -> NDArray[np.float64]:
+    """Return a column's first values, as far as they can be told before the file is scanned."""
+    cells = [row[index] for row in table.sample]
+    try:
+        mark = find_decimal_mark(cells, ",")
+    except ValueError:
+        mark = ","
+    values = parse_numbers(cells, mark) * (units[index] or Unit("")).factor
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _is_numeric(table: Table, index: int) -> bool:
