@@ -66,6 +66,7 @@ def test_published_networks(name, tmp_path):
 def test_a_simbench_grid(tmp_path):
     net = pytest.importorskip("simbench").get_simbench_net("1-MV-rural--0-sw")
     del net["profiles"]
+    net.trafo["tap_changer_type"] = "Ratio"  # or pandapower ignores the taps
     check(net, tmp_path)
 
 
