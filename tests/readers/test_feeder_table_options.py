@@ -48,6 +48,7 @@ def workbook(path, sheets):
     ("lines", "loads", "tables", "flag"),
     [
         ("From,To,R,X\n1,2,1.5,0.75", BARE, SAID, "--units"),
+        ("FROM,TO,R,X,B\n1,2,1.5,0.75,0", BARE, SAID, "--units"),
         ("From,To,Length,R/km,X per km\n1,2,3,0.5,0.25", BARE, SAID, "--units"),
         ("From,To,L,R,X\n1,2,3000,0.5,0.25", STATED, {"units": "ohm/km,m"}, "--units"),
         ("From,To,R,X\n1,2,.15,.075", STATED, {"units": "pu", "base_mva": 10}, "--units"),
@@ -104,8 +105,9 @@ def test_stated_units_win_over_the_option(tmp_path):
 
 
 @pytest.mark.parametrize("ends", ["1,2", "Works,Farm"])
-def test_lines_refer_to_the_numbers_or_to_the_names(tmp_path, ends):
-    loads = "Bus Name,Bus No,p_kw,q_kvar,kV\nWorks,1,0,0,10\nFarm,2,800.5,300,10"
+@pytest.mark.parametrize("names", ["Bus Name,Bus No", "Name,ID", "Bus Name,ID"])
+def test_lines_refer_to_the_numbers_or_to_the_names(tmp_path, ends, names):
+    loads = f"{names},p_kw,q_kvar,kV\nWorks,1,0,0,10\nFarm,2,800.5,300,10"
     path = folder(tmp_path, lines=f"from,to,r_ohm,x_ohm\n{ends},1.5,0.75", loads=loads)
     assert lowest(path) == pytest.approx(far_voltage(), abs=1e-8)
 
@@ -137,6 +139,16 @@ def test_sheets_take_roles(tmp_path):
         read_feeder(path)
     voltage = lowest(path, sheet_roles={"Banks": "capacitors"})
     assert voltage == pytest.approx(far_voltage(q=0.3 - 0.2 * voltage**2), abs=1e-8)
+
+
+def test_a_chosen_sheet_without_a_header_among_others(tmp_path):
+    old = [["from", "to", "R"], [1, 2, 9]]
+    loads = [LOADS[0], [*LOADS[1], None, "measured in May"]]
+    path = workbook(tmp_path, {"Old": old, "New": [[0, 1, 2, 3], LINES[1]], "Loads": loads})
+    with pytest.raises(InputError, match="--sheet-role SHEET=lines"):
+        lowest(path, line_columns=LINES[0], sheet_roles={"Old": "ignore"})
+    voltage = lowest(path, line_columns=LINES[0], sheet_roles={"New": "lines"})
+    assert voltage == pytest.approx(far_voltage(), abs=1e-8)
 
 
 def test_flags_and_a_loop(tmp_path, capsys):

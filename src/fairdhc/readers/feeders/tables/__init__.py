@@ -68,6 +68,14 @@ def _network(path: Path, loads: Path | None, tables: Given) -> Network:
     titles = some((sheet.title for sheet in sheets), 30, quote=True)
     options.check_used("sheet_roles", str(path), f"; there are {titles}")
     options.check_used("column_roles", str(path))
+    for role, key in (("lines", "line_columns"), ("loads", "load_columns")):
+        if getattr(options, key) and not any(sheet.role == role for sheet in sheets):
+            raise InputError(
+                f"{path}: {key} is given, but not which of {titles} holds the {role}. Give "
+                f"{option('sheet_roles', f'SHEET={role}')}"
+                + ", or --loads FILE (config: feeder.loads)" * (role == "loads")
+                + "."
+            )
     lines = _only([sheet for sheet in sheets if sheet.kind == "lines"], "lines", path, options)
     if not lines:
         raise InputError(
@@ -77,6 +85,8 @@ def _network(path: Path, loads: Path | None, tables: Given) -> Network:
             f"{option('line_columns', 'from,to,r_ohm,x_ohm')}, and in a workbook also "
             f"{option('sheet_roles', 'SHEET=lines')}."
         )
+    if not any(sheet.records for sheet in sheets if sheet.kind == "lines"):
+        raise InputError(f"{paths[0]}: the table of lines has no rows.")
     if not _only([sheet for sheet in sheets if sheet.has_loads], "loads", path, options):
         raise InputError(
             f"{loads or path}: no loads were found. Give a table with the columns bus, p_kw and "

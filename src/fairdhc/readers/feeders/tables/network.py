@@ -285,7 +285,13 @@ class Network:
         if {"r_pu", "x_pu", "b_pu"} & line.cells.keys() and ("", "base_mva") not in self._given:
             raise line.error(f"per-unit values need their base: {option('base_mva', '10')}.")
         for key in ("r", "x"):
-            if (key in line.cells) == (f"{key}_pu" in line.cells):
+            if {key, f"{key}_pu"} <= line.cells.keys():
+                twin = repr(line.cells[f"{key}_pu"][1] + "=ignore")
+                raise line.error(
+                    f"it needs one value for {key}, but has it in ohms and in per unit. Leave one "
+                    f"out with {option('column_roles', twin)}."
+                )
+            if not {key, f"{key}_pu"} & line.cells.keys():
                 raise line.error(
                     f"it needs one value for {key}, in a column such as {key}_ohm or "
                     f"{key}_ohm_per_km. Write 0 for a switch. A column under another name takes "

@@ -32,6 +32,7 @@ _TEXTS = {"from", "to", "bus", "name", "status", "open", "length_unit", "type", 
 _TEXTS |= {"code", *_WIRING, *COORDINATES}  # coordinates have no say in the decimal mark
 _LOADS = {"p", "q", "s", "pf", "generation", "capacitor"}
 _FOR_BUSES = {"bus", "name", "status", "type", *_LOADS, *_SETTINGS, *_WIRING, *COORDINATES}
+_OPTIONAL = {Meaning(key, None) for key in ("b_us", "c_nf", "rating_a", "capacitor_kvar")}
 _YES = {"1", "true", "yes", "y", "x", "on", "closed", "close", "inservice", "nc", "wahr", "vrai"}
 _NO = {"0", "false", "no", "n", "off", "open", "opened", "outofservice", "falsch", "faux"}
 _WITH_UNIT = re.compile(r"(.{0,40}[\d.,])\s*([^\W\d]+)\.?")
@@ -139,11 +140,17 @@ def read_sheet(
     try:
         for index, (number, texts) in enumerate(rows[:HEAD_ROWS]):
             if not given and (kind := _kind([options.header(t) for t in texts[:MAX_COLUMNS]])):
+                if kind == "lines" != sheet.role and "lines" in options.sheet_roles.values():
+                    sheet.role, sheet.settings = "ignore", []
+                    sheet.notes.append(f"The lines of {sheet.title} are not used.")
+                    break
                 sheet.kind = kind
                 _read_table(sheet, rows[index:], place, options)
                 break
             if setting := _setting(texts, f"{place} {number}"):
                 sheet.settings.append(setting)
+            elif given and len(texts) > 2 and texts == list(map(str, range(len(texts)))):
+                sheet.notes.append(f"The row 0, 1, 2, … of {sheet.title} is taken as a header.")
             elif given and any(map(is_number, texts)):
                 sheet.kind = "lines" if sheet.role == "lines" else "buses"
                 _check_width(rows[index:], len(given), sheet.role, f"{place} {number}")
@@ -220,14 +227,23 @@ def _read_table(sheet: Sheet, rows: Rows, place: str, options: Options) -> None:
     if any(header[MAX_COLUMNS:]):
         raise InputError(f"{place} {top}: it is over the limit of {MAX_COLUMNS:,} columns.")
     header = [options.header(text) for text in header[:MAX_COLUMNS]] + header[MAX_COLUMNS:]
+    for i, text in enumerate(header[:MAX_COLUMNS]):
+        cells = (cell for _, texts in body for cell in texts[i : i + 1])
+        if meaning(text) in _OPTIONAL and all(re.fullmatch("[0.,]*", cell) for cell in cells):
+            header[i] = "ignore"  # zero in any unit
     columns = _columns(sheet, header[:MAX_COLUMNS], f"{place} {top}")
+    beside: list[str] = []
     for number, texts in body:
-        if texts == rows[0][1] or (texts[0].startswith("#") and not any(map(is_number, texts[1:]))):
+        if texts == rows[0][1] or (
+            texts[0].startswith(("#", "```")) and not any(map(is_number, texts[1:]))
+        ):
             if setting := _setting(texts, f"{place} {number}"):
                 sheet.settings.append(setting)
             continue
         record = Record(f"{place} {number}", {})
-        if any(texts[len(header) :]):
+        if any(texts[len(header) :]) and place.endswith("row"):  # no separator can be at fault
+            beside.append(str(number))
+        elif any(texts[len(header) :]):
             raise record.error(
                 f"it has {len(texts)} cells, but the header has {len(header)}. Is the separator "
                 "also used inside numbers?"
@@ -250,6 +266,8 @@ def _read_table(sheet: Sheet, rows: Rows, place: str, options: Options) -> None:
                 record.cells[sense.key] = text, header[i], sense
         if record.cells:
             sheet.records.append(record)
+    if beside:
+        sheet.notes.append(f"Cells beside {sheet.title}'s table are not used: row {some(beside)}.")
 
 
 def _repeats_unit(cell: str, header: str) -> bool:
@@ -308,7 +326,8 @@ def _columns(sheet: Sheet, header: list[str], place: str) -> dict[int, Meaning]:
         elif plain(text):
             unused.append(repr(text))
     if sheet.kind == "buses" and Meaning("bus") not in columns.values():
-        columns = {i: Meaning("bus") if s.key == "name" else s for i, s in columns.items()}
+        ids = [i for i, sense in columns.items() if sense.key == "name"]
+        columns |= {i: Meaning("bus" if i == ids[-1] else f"bus#{i}") for i in ids}
     if unused:
         sheet.notes.append(f"Columns of the table of {sheet.kind} are not used: {some(unused)}.")
     names = [i for i, sense in columns.items() if sense.key == "name"]
