@@ -67,6 +67,12 @@ def test_rows_of_days_keep_their_meters_apart(read):
     np.testing.assert_allclose(1000 * series.values[:, 1], KW[[1, 3], :24].ravel())
 
 
+def test_hours_sorted_as_text_are_put_in_order(read):
+    hours = sorted(range(24), key=str)
+    rows = [[f"2022-02-{14 + i}", *KW[i, hours]] for i in range(2)]
+    assert_series(read(lines(["day", *hours], *rows), unit="kW"), "2022-02-14", 60, KW[:2, :24])
+
+
 def test_numbered_buses_are_not_hours(read):
     rows = [[f"2022-02-14 {clock(60 * i)}", *KW[i, :24]] for i in range(12)]
     assert len(read(lines(["time", *range(1, 25)], *rows), unit="kW").columns) == 24

@@ -47,15 +47,15 @@ def table(cells: Cells, head: list[Row], source: SeriesSource) -> Table | None:
         return None
     minutes, ends = _minutes(labels, numbered)
     if not minutes:
-        raise cells.error(
-            head[found[0]][0], "its times of day do not rise in equal steps within one day."
-        )
+        raise cells.error(head[found[0]][0], "its times of day are not the equal steps of one day.")
     keys = [i for i in others if i not in dates + when and _is_key(wide, i, source, places)]
     header = [wide.header[i] for i in when + keys]
     if dates and not re.search("(?i)date", header[0]):
         header[0] = f"date {header[0]}".strip()
     if not source.meter_column and (ids := [n for n in header[len(when) :] if _ID.fullmatch(n)]):
         header[header.index(ids[0])] = "meter"
+    order = sorted(range(len(minutes)), key=minutes.__getitem__)
+    minutes.sort()
     hourly = not any(m % 60 for m in minutes)
     clocks = [[str(m // 60)] if hourly else [str(m // 60), str(m % 60)] for m in minutes]
     header += ["hour ending" if ends else "hour", *([] if hourly else ["minute"])]
@@ -65,14 +65,13 @@ def table(cells: Cells, head: list[Row], source: SeriesSource) -> Table | None:
     def rows() -> Iterator[Row]:
         for number, row in wide.rows():
             lead = [_day(row[i]) for i in when + keys]
-            values = row[places.start : places.stop]
-            # Columns for the long day's extra hour are empty on the other days.
-            while values and is_missing(values[-1]):
-                values.pop()
-            for clock, value in zip(clocks, values, strict=False):
-                yield number, [*lead, *clock, value]
+            values = [row[places[i]] for i in order]
+            for clock, value in zip(clocks, values, strict=True):
+                # An empty cell may be a time that the day lacks: hour 25, or a skipped hour.
+                if not is_missing(value):
+                    yield number, [*lead, *clock, value]
 
-    first, last = wide.header[places[0]], wide.header[places[-1]]
+    first, last = wide.header[places[order[0]]], wide.header[places[order[-1]]]
     note = f"its columns {first!r} to {last!r} are read as times of day"
     note += "; if they are meters, list them in `columns`." if numbered else "."
     return derived_table(cells, header, rows, titles=wide.titles, notes=[note])
@@ -97,7 +96,7 @@ def _run(row: list[str]) -> tuple[range, list[int], bool] | None:
             if not is_label or len(run) < _FEWEST_CLOCKS:
                 continue
             whole_day = any(len(run) in (n, n + n // 24) for n in _PER_DAY)
-            counts = run[0] <= 1 and run == list(range(run[0], run[0] + len(run)))
+            counts = min(run) <= 1 and sorted(run) == list(range(min(run), min(run) + len(run)))
             if parse is clock_minutes or (whole_day and counts):
                 return range(places[0], places[-1] + 1), run, parse is _number
     return None
@@ -121,12 +120,15 @@ def _minutes(labels: list[int], numbered: bool) -> tuple[list[int], bool]:
     """Return the columns' minutes, or none if they are uneven, and whether they end intervals."""
     if numbered:
         step = 1440 // max(n for n in _PER_DAY if n <= len(labels))
-        return [step * label for label in labels], labels[0] == 1
-    minutes = [*labels[:-1], 1440 if labels[-1] in (0, 1439) else labels[-1]]
-    step = minutes[1] - minutes[0]
-    if step <= 0 or minutes != list(range(minutes[0], minutes[-1] + 1, step)):
+        return [step * label for label in labels], min(labels) == 1
+    minutes = [1440 if label == 1439 else label for label in labels]
+    if minutes[-1] == 0 and minutes[:-1] == sorted(minutes[:-1]):
+        minutes[-1] = 1440
+    ordered = sorted(minutes)
+    step = ordered[1] - ordered[0]
+    if not step or ordered != list(range(ordered[0], ordered[-1] + 1, step)):
         return [], False
-    return minutes, minutes[-1] == 1440 and minutes[0] > 0
+    return minutes, ordered[-1] == 1440 and ordered[0] > 0
 
 
 def _date_columns(wide: Table, others: list[int]) -> list[int]:

@@ -49,9 +49,10 @@ def table(cells: Cells, head: list[Row], kind: str) -> Table | None:
         for nmi, each in channels.items():
             spans = {suffix: (min(one), max(one)) for suffix, one in each.items()}
             for day in sorted(set().union(*each.values())):
-                net = np.zeros(count)
                 # A channel counts from its first day to its last, as meters are added and removed.
-                for suffix in (s for s, (first, last) in spans.items() if first <= day <= last):
+                active = [s for s, (first, last) in spans.items() if first <= day <= last]
+                net = np.full(count, 0.0 if any(s.startswith(lead) for s in active) else np.nan)
+                for suffix in active:
                     values = each[suffix].get(day, np.array([np.nan]))
                     parts = count // len(values)
                     net += signs[suffix[0]] * np.repeat(values / parts, parts)
