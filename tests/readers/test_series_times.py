@@ -7,8 +7,10 @@ import pytest
 from fairdhc.errors import InputError
 from fairdhc.readers.series import scan
 from fairdhc.readers.series.describe import describe_series
+from fairdhc.readers.series.layouts import open_table
 from fairdhc.readers.series.read import read_series
 from fairdhc.readers.series.source import SeriesSource
+from fairdhc.readers.series.time_count import has_more_times
 
 HOUR = np.timedelta64(1, "h")
 
@@ -185,3 +187,17 @@ def test_too_many_times_are_refused_before_rows_are_split(write, monkeypatch):
     monkeypatch.delattr(scan, "Coded")
     with pytest.raises(InputError, match="limit of 100 times"):
         read(write("Date,Time", times))
+
+
+@pytest.mark.parametrize("form", ["utf-8", "utf-16", "parquet"])
+def test_the_quick_count_of_times_is_exact(tmp_path, form):
+    times = pd.date_range("2022", periods=4000, freq="min").repeat(3)
+    frame = pd.DataFrame({"site": 'a, "b"', "time": times, "kW": np.arange(len(times))})
+    path = tmp_path / "series"
+    if form == "parquet":
+        frame.to_parquet(path)
+    else:
+        frame.to_csv(path, index=False, encoding=form, lineterminator="\r\n")
+    table, count = open_table(SeriesSource(file=path), "demand"), 4000 + (form != "parquet")
+    assert has_more_times(table, (1,), "", count - 1)
+    assert not has_more_times(table, (1,), "", count)

@@ -1,11 +1,9 @@
 """One pass over a table's rows, into arrays that stay small when cells repeat."""
 
-import io
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -15,8 +13,9 @@ from fairdhc.errors import InputError
 from fairdhc.readers.numbers import find_decimal_mark, parse_numbers
 from fairdhc.readers.series.table import HEAD_ROWS, Table
 from fairdhc.readers.series.time_columns import TimeColumns
+from fairdhc.readers.series.time_count import has_more_times
 from fairdhc.readers.series.value_columns import Layout
-from fairdhc.readers.text import MAX_ROWS, MAX_VALUES, find_encoding, open_bytes
+from fairdhc.readers.text import MAX_ROWS, MAX_VALUES
 
 MAX_TIMES = 3_000_000
 BLOCK_CELLS = 300_000
@@ -58,35 +57,10 @@ class Scan:
 
 
 def refuse_many_times(table: Table, times: TimeColumns, encoding: str) -> None:
-    """Refuse a text file with too many times, from their hashes and without splitting its rows."""
-    path, separator = Path(table.cells.name), re.escape(table.cells.separator)
-    if not table.cells.separator.strip(" ") or not path.is_file():
-        return
-    with open_bytes(path) as stream:
-        chunks = iter(lambda: stream.read(1 << 20), b"")
-        if sum(chunk.count(b"\n") or chunk.count(b"\r") for chunk in chunks) <= MAX_TIMES:
-            return
-    cell = rf'"[^"\n]*"|[^{separator}\n]*'
-    cells = (f"({'' if i in times.indices else '?:'}{cell})" for i in range(max(times.indices) + 1))
-    pattern, hashes, unsorted = re.compile("\n" + separator.join(cells)), [], 0
+    """Refuse a file with too many times, without reading its rows."""
     # Titles and notes are counted too; `scan` settles a file this near the limit.
-    limit = MAX_TIMES + HEAD_ROWS
-    encoding = find_encoding(path, encoding)
-    with open_bytes(path) as stream, io.TextIOWrapper(stream, encoding, "replace") as text:
-        while True:
-            chunk = text.read(1 << 16)
-            found = pattern.findall(f"\n{chunk}{text.readline()}")
-            hashes.append(np.fromiter(map(hash, found), np.int64, len(found)))
-            unsorted += len(found)
-            if unsorted > limit or not chunk:
-                hashes, unsorted = [np.concatenate(hashes)], 0
-                hashes[0].sort()
-                repeats = hashes[0][1:] == hashes[0][:-1]
-                if len(hashes[0]) - np.count_nonzero(repeats) > limit:
-                    raise _too_many_times(table)
-                if not chunk:
-                    return
-                hashes = [np.delete(hashes[0], np.flatnonzero(repeats))]
+    if has_more_times(table, times.indices, encoding, MAX_TIMES + HEAD_ROWS):
+        raise _too_many_times(table)
 
 
 def _too_many_times(table: Table) -> InputError:
