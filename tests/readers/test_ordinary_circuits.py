@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+from fairdhc.capacity import SCENARIOS
+from fairdhc.capacity.three_phase import phase_capacity
 from fairdhc.grid import power_flow
 from fairdhc.grid.three_phase.flow import phase_flow
 from fairdhc.readers.feeders import read_feeder
+from small_circuits import read, solved
 
 
 def phase_a(feeder):
@@ -51,3 +54,40 @@ def test_three_one_phase_sources_are_one_substation(tmp_path):
     assert (feeder.parent < 0).sum() == 1
     expected = 1.03 / 2 + np.sqrt(1.03**2 / 4 - 2 / 11**2)
     assert power_flow(feeder).voltage_pu.min() == pytest.approx(expected, abs=1e-6)
+
+
+def exports(script, nodes):
+    box = phase_capacity(read(script), nodes, SCENARIOS["s1"])
+    assert box.certified.all()
+    return (1e3 * box.export_limit_mw[0]).tolist()
+
+
+def test_homes_on_one_phase_share_that_phases_rating():
+    script = (
+        "New Circuit.row basekv=0.4 bus1=head MVAsc3=20 MVAsc1=20\n"
+        "New Line.main head post r1=.01 x1=.004 r0=.03 x0=.01 c1=0 c0=0 normamps=90\n"
+        "New Load.a phases=1 bus1=post.3 kv=.23 kw=1 pf=1\n"
+        "New Load.b phases=1 bus1=post.3 kv=.23 kw=3 pf=1\nSet voltagebases=[.4]\nCalcv\n"
+    )
+    kw = sum(exports(script, ["a", "b"]))
+    engine = solved(script, f"New Generator.g phases=1 bus1=post.3 kv=.23 kw={kw} pf=1")
+    assert 99 < engine.PDElements.AllPctNorm()[0] <= 100.001
+
+
+def test_a_high_tap_on_a_heavy_phase_is_no_overvoltage():
+    script = (
+        "New Circuit.fell basekv=11 bus1=head MVAsc3=300 MVAsc1=300\n"
+        "New Line.trunk head in r1=1.2 x1=1.5 r0=2.4 x0=4.5 c1=0 c0=0 normamps=900\n"
+        + "".join(
+            f"New Transformer.r{k} phases=1 buses=[in.{k} out.{k}] kvs=[6.35 6.35] "
+            f"kvas=[5000 5000] xhl=.01 %loadloss=.001 taps=[1 {tap}]\n"
+            for k, tap in ((1, 1), (2, 1.08), (3, 1))
+        )
+        + "New Line.spur out.2 croft.2 phases=1 rmatrix=[.1] xmatrix=[.1] cmatrix=[0]\n"
+        "New Load.croft phases=1 bus1=croft.2 kv=6.35 kw=800 pf=.9\nSet voltagebases=[11]\nCalcv\n"
+    )
+    (kw,) = exports(script, ["croft"])
+    engine = solved(script, f"New Generator.g phases=1 bus1=croft.2 kv=6.35 kw={kw} pf=1")
+    engine.Circuit.SetActiveBus("croft")
+    assert kw > 100
+    assert 1.049 < engine.Bus.puVmagAngle()[0] <= 1.05 + 1e-7

@@ -109,6 +109,13 @@ def test_faults_are_named(table, row, column, value, message, tmp_path):
         read(net, tmp_path)
 
 
+def test_a_frequency_that_is_no_number_is_named(tmp_path):
+    net = town()
+    net.f_hz = "N/A"
+    with pytest.raises(InputError, match="f_hz: N/A is not a positive number"):
+        read(net, tmp_path)
+
+
 def test_a_file_imports_nothing(tmp_path, monkeypatch):
     (tmp_path / "planted.py").write_text("")
     monkeypatch.syspath_prepend(tmp_path)

@@ -19,7 +19,8 @@ from fairdhc.readers.text import check_file, check_size, find_encoding, read_lin
 MAX_BYTES = 200_000_000
 MAX_BUSES = 100_000
 
-_SCALARS = ("version", "format_version", "f_hz", "sn_mva", "sn_kva")
+_VERSIONS = ("version", "format_version")
+_BASES = ("f_hz", "sn_mva", "sn_kva")
 _OPTIONS = (
     "trafo_model",
     "trafo3w_losses",
@@ -80,8 +81,10 @@ def network(pp: Any, entries: dict[str, Any], path: Path) -> tuple[Any, list[str
     net, notes = pp.create_empty_network(), []
     net["format_version"] = _plain(entries.get("version")) or net["format_version"]
     for key, entry in entries.items():
-        if key in _SCALARS:
+        if key in _VERSIONS:
             net[key] = _plain(entry)
+        elif key in _BASES:
+            net[key] = _positive(_plain(entry), f"{path}, {key}")
         elif _is_table(entry) and not key.startswith(("res_", "_")) and key not in _UNUSED:
             if "geodata" in key or key == "controller":
                 continue
@@ -187,6 +190,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, dict) and value.get("_module") == "numpy":
         value = value.get("_object")
     return None if isinstance(value, dict | list) else value
+
+
+def _positive(value: Any, place: str) -> float:
+    with suppress(ValueError, TypeError, OverflowError):
+        if 0 < float(value) < math.inf:
+            return float(value)
+    raise InputError(f"{place}: {str(value)[:40]} is not a positive number.")
 
 
 def _table(entry: dict[str, Any], place: str) -> pd.DataFrame:
