@@ -35,7 +35,7 @@ def table(cells: Cells, head: list[Row], kind: str) -> Table | None:
 
     offset = round(60 * field(keyed["LOCATION"], 8, "time zone", -12, 14))
     step = 60 // int(field(keyed["DATA PERIODS"], 2, "number of records an hour", 1, 60))
-    records = []
+    records: list[tuple[int, list[str], float]] = []
     for row in cells:
         number, texts = row
         if number <= keyed["DATA PERIODS"][0] or not re.match(r"\d", texts[0]):
