@@ -22,10 +22,11 @@ __all__ = ["feeder_files", "load_shapes", "read_feeder"]
 
 MODELS = ("auto", "balanced", "three-phase")
 
-_BY_SUFFIX = {".m": "matpower", ".json": "pandapower_json", ".dss": "opendss"}
+_BY_SUFFIX = {".m": "matpower", ".dss": "opendss"}
 _BY_CONTENT = {
     "matpower": rb"(?m)^[ \t]*\w+\.(baseMVA|bus)[ \t]*=",
     "pandapower_json": rb"pandapowerNet",
+    "power_grid_model_json": rb'(?s)\A[^\w{]*\{.*"(u_rated|from_node|is_batch)"',
     "opendss": rb"(?im)^[ \t]*new[ \t]+(object=)?\"?circuit\.",
 }
 _OTHER_FORMATS = {".mat", ".raw", ".glm", ".p", ".pkl", ".pickle", ".pfd", ".sxst", ".xml", ".mdb"}
@@ -70,7 +71,7 @@ def read_feeder(
     der: str | Sequence[str] | None = None,
     tables: Mapping[str, Any] | None = None,
 ) -> Feeder | PhaseFeeder:
-    """A built-in feeder by name, or one from MATPOWER, pandapower JSON, OpenDSS or tables.
+    """A built-in feeder, or one from MATPOWER, pandapower, power-grid-model, OpenDSS or tables.
 
     Args:
         loads: The table of loads, where `source` is a table of lines.
@@ -194,7 +195,7 @@ def _file_format(path: Path) -> str:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix == ".m":
         with open_bytes(path) as stream:
-            if re.fullmatch(rb"\s*\d[\d\s.,eE+-]*", stream.read(100_000)):
+            if re.fullmatch(rb"\s*\d[\d\s.,eE+-]*", re.sub(rb"%.*", b"", stream.read(100_000))):
                 return "tables"  # bare numbers, for MATLAB's `load`
     if suffix in _BY_SUFFIX:
         return _BY_SUFFIX[suffix]
@@ -205,4 +206,6 @@ def _file_format(path: Path) -> str:
         )
     with open_bytes(path) as stream:
         head = stream.read(100_000).replace(b"\0", b"")
-    return next((form for form, sign in _BY_CONTENT.items() if re.search(sign, head)), "tables")
+    other = "pandapower_json" if suffix == ".json" else "tables"
+    forms = [form for form in _BY_CONTENT if suffix != ".json" or form.endswith("_json")]
+    return next((form for form in forms if re.search(_BY_CONTENT[form], head)), other)
