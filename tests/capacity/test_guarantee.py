@@ -36,8 +36,8 @@ def case(seed):
     return feeder, nodes, list(SCENARIOS.values())[seed % 6]
 
 
-# 1754 has no load, and substation limits of zero.
-@pytest.mark.parametrize("seed", sorted({*range(FEEDERS), 1754}))
+# 1754 has no load, and substation limits of zero. In 1935, one outlet cannot refine its import.
+@pytest.mark.parametrize("seed", sorted({*range(FEEDERS), 1754, 1935}))
 def test_no_point_of_the_box_breaks_a_limit(seed):
     feeder, nodes, scenario = case(seed)
     envelope = hosting_capacity(feeder, nodes, scenario, settings=Settings(refine=seed % 7 == 3))

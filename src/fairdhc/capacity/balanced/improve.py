@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from fairdhc.capacity.balanced.engines import solve_problem
 from fairdhc.capacity.balanced.guarantee.reshape import Safe
-from fairdhc.capacity.balanced.guarantee.separate_branches import safe_import, safe_sizes
+from fairdhc.capacity.balanced.guarantee.separate_branches import safe_import, safe_sizes, stretched
 from fairdhc.capacity.balanced.least_import import raise_to
 from fairdhc.capacity.balanced.problem import Answer, Problem
+from fairdhc.grid.balanced.distflow import State
 from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.settings import Settings, ratio_at
 
-_ROUNDS = 8
-_WORTHWHILE = 1e-4
+_ROUNDS, _ROUNDS_AGAIN = 8, 2
+_WORTHWHILE, _OTHER_OPTIMUM = 1e-4, 5e-4
 _NARROWER_POWER_FACTORS = (0.8, 0.85, 0.9, 0.95, 0.98, 1.0)
 
 
@@ -45,7 +46,7 @@ class _Best(NamedTuple):
         for _ in range(_ROUNDS):
             corner = self.problem.sign * self.safe.size
             tangent = self.problem.flow_at(corner, self.answer.ratio, rows=rows)
-            rows = rows[~np.isnan(tangent.v[rows, 0])]
+            rows = _with_flow(tangent, rows)
             if not len(rows):
                 return
             problem = replace(self.problem, tangent=tangent, rows=rows)
@@ -54,6 +55,25 @@ class _Best(NamedTuple):
                 new.size[np.setdiff1d(np.arange(len(problem)), rows)] = np.nan
                 raise_to(floor, problem, new, engine)
             rows = self.offer(new, _solved(new, rows))
+
+    def start_again(self, rows: NDArray[np.int64], engine: str) -> None:
+        """Refine a linear objective from the even answer of its logarithm, too.
+
+        The exact problem is not convex, so another start may lead to a higher optimum.
+        """
+        problem = self.problem
+        if problem.log or problem.cone > 1 or problem.layout.nodes == 1:
+            return
+        rows = np.intersect1d(rows, problem.rows)
+        new = solve_problem(replace(problem, log=True, rows=rows), engine)
+        for _ in range(_ROUNDS_AGAIN):
+            rows = _solved(new, rows)
+            tangent = problem.flow_at(problem.sign * new.size, new.ratio, rows=rows)
+            rows = _with_flow(tangent, rows)
+            new = solve_problem(replace(problem, tangent=tangent, rows=rows), engine)
+        found, have = (problem.objective(each.size)[rows] for each in (new, self.answer))
+        if len(rows := rows[found > have * (1 + _OTHER_OPTIMUM)]):
+            self.refine(self.offer(new, rows), engine)
 
 
 def as_it_is(answer: Answer) -> Safe:
@@ -98,16 +118,33 @@ def refine_box(
     def export_part(new: Answer, rows: NDArray[np.int64]) -> Safe:
         if not settings.guarantee:
             return as_it_is(new)
-        return safe_sizes(problems[0], rows, new, floor=box[1].size)[0]
+        higher = rows[(problems[0].objective(new.size) > problems[0].objective(hope))[rows]]
+        hope[higher] = new.size[higher]
+        return safe_sizes(problems[0], rows, new, floor=box[1].size, in_parts=False)[0]
 
     def import_part(new: Answer, rows: NDArray[np.int64]) -> Safe:
         if not settings.guarantee:
             return as_it_is(new)
         export = replace(answers[0], size=box[0].size)
-        return safe_import(problems[1], rows, export, new.size, floor)
+        found = safe_import(problems[1], rows, export, new.size, floor)
+        # An outlet at which nothing passed keeps the import that it had.
+        return found._replace(size=np.where(np.isnan(found.size), box[1].size, found.size))
 
-    _Best(problems[0], answers[0], box[0], export_part).refine(rows, settings.engine)
+    hope = box[0].size.copy()
+    best = _Best(problems[0], answers[0], box[0], export_part)
+    best.refine(rows, settings.engine)
+    best.start_again(rows, settings.engine)
+    if settings.guarantee:
+        export = replace(answers[0], size=box[0].size)
+        larger = stretched(problems[0], rows, export, hope, box[1].size).size
+        changed = rows[(larger[rows] != box[0].size[rows]).any(axis=1)]
+        box[0].size[changed] = larger[changed]
+        answers[0].size[changed] = np.maximum(answers[0].size[changed], larger[changed])
     _Best(problems[1], answers[1], box[1], import_part).refine(rows, settings.engine, floor)
+
+
+def _with_flow(state: State, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+    return rows[~np.isnan(state.v[rows, 0])]
 
 
 def _solved(answer: Answer, rows: NDArray[np.int64]) -> NDArray[np.int64]:

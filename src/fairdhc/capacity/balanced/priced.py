@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ from fairdhc.settings import Settings
 Rows = NDArray[np.int64]
 # To within these, a factor is found for a tangent point and for a limit.
 _ROUGH, _FINE = 0.02, 2e-5
-_ON, _NEARBY = 1e-6, 1.05
+_ON = 1e-6
 _HAIR = 1e-3
 """The part of the objective that may be given up so that uncut nodes keep all that they want."""
 
@@ -188,13 +188,9 @@ class Congested:
             tried[rows] = kept[rows] + factor[:, np.newaxis] * rest[rows]
             return certificate.excess(rows, tried, self._floor)
 
-        search = partial(largest_scale, trial, most=1.0, relative=tolerance, absolute=_FINE)
-        factor = search(rows, np.ones(len(rows)))[0]
-        # Voltage rises ever more slowly, so a search from far above stops short.
-        far = (factor > 0) & (factor < 1 / _NEARBY) & (tolerance < _ROUGH)
-        if far.any():
-            factor[far] = np.maximum(factor[far], search(rows[far], _NEARBY * factor[far])[0])
-        factor = factor[:, np.newaxis]
+        factor = largest_scale(
+            trial, rows, np.ones(len(rows)), most=1.0, relative=tolerance, absolute=_FINE
+        )[0][:, np.newaxis]
         size[rows] = np.where(factor > 0, kept[rows] + factor * rest[rows], 0.0)
         return size
 

@@ -61,7 +61,11 @@ def largest_scale(
             probe = np.isfinite(at_high[todo]) & np.isinf(older[todo]) & (a < 0.998 * b)
             middle = np.where(a > 0, (a + b) / 2, b / 3)
             guess = np.where(usable, root - near / 2, np.where(probe, 0.998 * b, middle))
+            # A root that is drawn from distant failures may lie short, so look just beyond it.
+            reached = usable & (root - a <= near)
+            close = (b - a) * (older[todo] - a) <= near * b
+            guess = np.where(reached, a + 0.99 * near, guess)
             bounded = np.isfinite(b)
             trial[todo] = np.where(bounded, guess, most if most < np.inf else 2 * a)
-            todo = todo[np.where(bounded, np.where(usable, root, b) - a > near, a < most)]
+            todo = todo[np.where(bounded, (b - a > near) & ~(reached & close), a < most)]
     return low, blame

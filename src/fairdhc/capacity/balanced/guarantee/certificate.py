@@ -32,11 +32,12 @@ class Certificate:
         self._kernel = enclose(
             steps.layout.has_shunts, bool((steps.layout.x < 0).any()), steps.limits.directed
         )
+        self._limits = _limits(steps)
         self._tangents: dict[float, tuple[Floats, State]] = {}
         self._arguments = {
             **steps.arguments(),
-            **_limits(steps)._asdict(),
-            **_tables(steps.layout),
+            **self._limits._asdict(),
+            **proof_tables(steps.layout),
             "ratio": self._ratio,
             "worst": self._worst,
         }
@@ -103,7 +104,7 @@ def _limits(steps: Steps) -> Limits:
 
 
 @lru_cache(maxsize=256)
-def _tables(layout: Layout) -> dict[str, Any]:
+def proof_tables(layout: Layout) -> dict[str, Any]:
     """Sums along the paths, and the DERs in an order that keeps each subtree's together."""
     size = layout.size
     inductive, z2 = np.maximum(layout.x, 0), layout.r**2 + layout.x**2

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fairdhc.capacity.balanced.guarantee.parts import Parts
 from fairdhc.capacity.balanced.guarantee.shrink import shrink_export, shrink_import
 from fairdhc.capacity.balanced.guarantee.trim import TrimmingCertificate
 from fairdhc.capacity.balanced.problem import row
@@ -18,6 +19,8 @@ _EXPORT_HAIR, _IMPORT_HAIR = 0.005, 0.1
 _RESERVE = 0.02
 _NEARLY_ALL = 0.995
 _TOLERANCE, _WORTHWHILE = 0.02, 1e-3
+# Proofs in parts are dear. They begin and end where these parts of the objective are at stake.
+_AT_STAKE, _REGAINED, _MOST_HALVINGS = 0.04, 0.02, 7
 
 
 class Safe(NamedTuple):
@@ -139,6 +142,33 @@ def reshape_box(
     export.size[rows], imported.size[rows] = size[rows], found.size[rows]
     export.limit[rows] = np.where(export.limit > 0, export.limit, imported.limit)[rows]
     imported.limit[rows] = found.limit[rows]
+
+
+def regain(
+    parts: Parts,
+    goal: Goal,
+    rows: NDArray[np.int64],
+    whole: Floats,
+    export: Safe,
+    imported: Floats,
+) -> None:
+    """Move a safe `export` box back towards the `whole`, around this import, by proofs in parts."""
+    rows = rows[(export.size[rows] < whole[rows]).any(axis=1)]
+    if not len(rows):
+        return
+    lost = 1 - goal.worth(export.size, whole)
+    rows = parts.promising(rows[lost[rows] > _AT_STAKE], whole)
+    failed = whole.copy()
+    for halvings in range(_MOST_HALVINGS):
+        if not len(rows):
+            break
+        tried = (export.size + failed) / 2 if halvings else whole
+        passed = parts.passes(rows, tried, imported)
+        export.size[rows[passed]] = tried[rows[passed]]
+        failed[rows[~passed]] = tried[rows[~passed]]
+        if not halvings:
+            export.limit[rows[passed]], rows = 0, rows[~passed]
+        rows = rows[lost[rows] / 2**halvings > _REGAINED]
 
 
 def _trimmed(

@@ -12,7 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.capacity.balanced.guarantee.reshape import Goal, Safe, reshape_box, reshape_export
+from fairdhc.capacity.balanced.guarantee.reshape import (
+    Goal,
+    Safe,
+    regain,
+    reshape_box,
+    reshape_export,
+)
 from fairdhc.capacity.balanced.guarantee.shrink import (
     Scale,
     shrink_box,
@@ -20,11 +26,15 @@ from fairdhc.capacity.balanced.guarantee.shrink import (
     shrink_slightly,
 )
 from fairdhc.capacity.balanced.guarantee.trim import TrimmingCertificate
+from fairdhc.capacity.balanced.guarantee.worst_points import MOST_NODES, grown
 from fairdhc.capacity.balanced.layout import Layout
 from fairdhc.capacity.balanced.problem import Answer, Problem
 from fairdhc.capacity.balanced.steps import Steps
 from fairdhc.capacity.envelope import KINDS
 from fairdhc.grid.balanced.feeder import Floats
+
+# A box is grown where refining hoped for this much more. Its proof may take this many parts.
+_WORTH_GROWING, _MANY_PARTS = 0.05, 1000
 
 
 class _Outlet(NamedTuple):
@@ -41,6 +51,8 @@ def safe_sizes(
     export: Answer,
     import_size: Floats | None = None,
     floor: Floats | None = None,
+    *,
+    in_parts: bool = True,
 ) -> list[Safe]:
     """The safe part of the export box and, if one is given, of the import box around it.
 
@@ -53,16 +65,40 @@ def safe_sizes(
             failing = rows[certificate.excess(rows, whole, kept)[0] > 0]
             safe = _scaled(whole, shrink_slightly(certificate, failing, whole, kept))
             reshape_export(certificate, goal, failing, whole, kept, safe)
+            if in_parts:
+                regain(certificate.parts(), goal, failing, whole, safe, kept)
             return [safe]
         scales = shrink_box(certificate, rows, *sizes)
         box = [_scaled(whole, scales[0]), _scaled(sizes[1], scales[1], kept)]
         # Giving up export could undo the order of the ranges of power factor.
         make_room = problem.reactive != "free"
         reshape_box(certificate, goal, rows, sizes[:2], kept, box, make_room=make_room)
+        regain(certificate.parts(), goal, rows, whole, box[0], box[1].size)
         return box
 
     sizes = [export.size] if import_size is None else [export.size, import_size]
     return _by_outlet(problem, export.ratio, fit, sizes, _or_none(floor, export))
+
+
+def stretched(
+    problem: Problem, rows: NDArray[np.int64], export: Answer, hope: Floats, import_size: Floats
+) -> Safe:
+    """A larger export box around this import, where the safe one is well short of the `hope`."""
+
+    def fit(certificate: TrimmingCertificate, goal: Goal, sizes: list[Floats]) -> list[Safe]:
+        size, whole, kept, most = sizes
+        safe, parts = Safe(size.copy(), np.zeros_like(export.binding)), certificate.parts()
+        short = rows[goal.worth(size, whole)[rows] < 1 - _WORTH_GROWING]
+        short = parts.promising(short[size[short].any(axis=1)], whole)
+        if len(short) and size.shape[1] <= MOST_NODES:
+            larger = grown(parts.steps, parts.ratio, goal, short, (size, kept), most)
+            whole[short] = larger[short]
+            parts = replace(parts, most=_MANY_PARTS)
+        regain(parts, goal, short, whole, safe, kept)
+        return [safe]
+
+    most = np.where(problem.free > 0, np.inf if problem.cap is None else problem.cap, 0.0)
+    return _by_outlet(problem, export.ratio, fit, [export.size], hope, import_size, most)[0]
 
 
 def safe_import(

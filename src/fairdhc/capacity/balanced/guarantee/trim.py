@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from fairdhc.capacity.balanced.fast.worst import Worst
 from fairdhc.capacity.balanced.guarantee.certificate import Certificate
 from fairdhc.capacity.balanced.guarantee.enclosure import _Enclosure
+from fairdhc.capacity.balanced.guarantee.parts import Parts
 from fairdhc.capacity.envelope import Binding
 from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.grid.balanced.network import downward, upward, with_spare
 from fairdhc.jit import Index, Trace, Value, kernel, maximum, minimum, where
 
 # The lines settle first. Then sizes move both ways, and at last only down, until they fit.
-_SETTLING, _BOTH_WAYS, _ROUNDS = 2, 16, 40
+_SETTLING, _BOTH_WAYS, _ROUNDS = 2, 10, 16
 _DAMPING, _LEAST_STEP, _MOST_STEP = 0.7, -0.4, 0.2
 # The room aimed for, as a fraction of the sizes.
 _SLOPE_ROOM, _RATING_ROOM = 4e-3, 5e-4
@@ -23,6 +24,10 @@ _SLOPE_ROOM, _RATING_ROOM = 4e-3, 5e-4
 
 class TrimmingCertificate(Certificate):
     """A certificate that can also say which exporters are in the way."""
+
+    def parts(self) -> Parts:
+        """The same test, part by part."""
+        return Parts(self._steps, self._limits, self._ratio)
 
     def trimmed(self, rows: NDArray[np.int64], export_size: Floats, import_size: Floats) -> Floats:
         """The export sizes, cut back at the given steps to fit around this import; see `trim`."""
