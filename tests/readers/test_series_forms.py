@@ -163,7 +163,7 @@ def test_quoted_cells_between_tabs(read):
     [
         (DEMAND["green_button"].replace("kWh", "therms", 9).replace("therms", "kWh", 8), "changes"),
         (DEMAND["reactive"].replace("time", "time (EST)"), "only EST.*`time_zone`"),
-        (DEMAND["with_total"].replace("702 (kW)", "702 (kvar)"), "reactive column '702'"),
+        (DEMAND["with_total"].replace("Total (kW)", "703 (kvar)"), "reactive column '703'"),
         (DEMAND["long"].replace(",702,", ",,", 1), "names no meter"),
         (DEMAND["net_meter"].replace("0,0.5,", "0 kWh,0.5,"), "'0.500 kWh'"),
         (DEMAND["long"].replace(",702,", ",7o2,", 1), "'7o2'. Is it misspelt"),

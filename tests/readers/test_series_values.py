@@ -99,6 +99,8 @@ def test_a_daily_total_of_solar_is_reset_and_has_no_glitch(read):
         ({"Lights": KW, "Fans": OTHER_KW, "Total": 4 * THIRD_KW}, ["Total"]),
         ({"Lights": KW, "Total": 4 * THIRD_KW}, ["Total"]),
         ({"Use": KW, "AmbientTemp": SUN, "volts_a": KW, "Rel. humidity (%)": KW}, ["Use"]),
+        ({"7": KW, "8 (kvar)": SUN, "Total": 4 * THIRD_KW}, ["Total"]),
+        ({"Usage (kW)": KW, "CO2": SUN, "Seconds": 3600 * HOUR}, ["Usage"]),
         ({"Avg": KW, "Min": KW - 5, "Max": KW + 5}, ["Avg"]),
         ({"Load forecast": OTHER_KW, "Actual load": KW, "PV": SUN}, ["Actual load"]),
         ({"1": KW, "2": 2 * KW, "3": 3 * KW}, ["1", "2", "3"]),

@@ -13,7 +13,7 @@ _VIEWS = [
     re.compile(r"\b(?:min|max)(?:imum)?\b(?<!\d min)(?<!\dmin)|\b(?:std|stdev)\b"),
     re.compile(r"\b(?:residual ?(?:load|last)|pumpspeicher)\b"),
 ]
-_DEMAND = re.compile(r"\b(?:demand|load|usage|use|consumption|verbrauch|netzlast)\b")
+DEMAND_WORDS = re.compile(r"\b(?:demand|load|usage|use|consumption|verbrauch|netzlast)\b")
 _GENERATION = re.compile(r"\b(?:pv|solar|wind|gen|generation|production|erzeugung)\b")
 
 
@@ -36,8 +36,10 @@ def without_overlaps(
     for view in _VIEWS:
         if kept := [i for i in active if not view.search(said[i])]:
             active, reactive = kept, [i for i in reactive if not view.search(said[i])]
-    if any(_DEMAND.search(said[i]) and not _GENERATION.search(said[i]) for i in active):
-        active = [i for i in active if _DEMAND.search(said[i]) or not _GENERATION.search(said[i])]
+    if any(DEMAND_WORDS.search(said[i]) and not _GENERATION.search(said[i]) for i in active):
+        active = [
+            i for i in active if DEMAND_WORDS.search(said[i]) or not _GENERATION.search(said[i])
+        ]
     totals = [i for i in active if _TOTAL.search(said[i])] or _unnamed_total(active, sample)
     parts = [i for i in active if i not in totals]
     if not totals or not parts:
@@ -51,7 +53,9 @@ def without_overlaps(
         numbered = all(re.search(r"\d", said[i]) for i in parts)
         if numbered or abs(whole - summed) <= 0.1 * abs(whole):
             return parts + [i for i in reactive if i not in reactive_totals]
-    return totals + (reactive_totals or (reactive if len(reactive) == 1 else []))
+    of_parts = {said[i] for i in parts}
+    free = [i for i in reactive if said[i] not in of_parts and not re.search(r"\d", said[i])]
+    return totals + (reactive_totals or (free if len(reactive) == 1 else []))
 
 
 def _unnamed_total(active: list[int], sample: Callable[[int], NDArray[np.float64]]) -> list[int]:

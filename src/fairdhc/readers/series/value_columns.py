@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fairdhc.errors import InputError, quoted
 from fairdhc.readers.numbers import find_decimal_mark, is_missing, is_number, parse_numbers
-from fairdhc.readers.series.overlaps import without_overlaps, words
+from fairdhc.readers.series.overlaps import DEMAND_WORDS, without_overlaps, words
 from fairdhc.readers.series.source import SeriesSource
 from fairdhc.readers.series.stamps import looks_like_time
 from fairdhc.readers.series.table import Table
@@ -173,6 +173,10 @@ def _likely(numeric: list[int], names: list[str], units: list[Unit | None], kind
         i for i in chosen if i in sure or not _OTHER_QUANTITY.search(words(names[i]))
     ] or chosen
     if kind == "demand":
+        # Beside `Usage (kWh)`, a column with neither a unit nor such a name holds something else.
+        named = {i for i in chosen if DEMAND_WORDS.search(words(names[i]))}
+        if named & sure:
+            return [i for i in chosen if units[i] or i in named or names[i].isdigit()]
         return chosen
     chosen = [i for i in chosen if units[i]] or chosen
     chosen = [i for i in chosen if _base(units[i]) != "pu"] or chosen
