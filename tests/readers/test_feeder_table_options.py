@@ -151,6 +151,13 @@ def test_a_chosen_sheet_without_a_header_among_others(tmp_path):
     assert voltage == pytest.approx(far_voltage(), abs=1e-8)
 
 
+def test_bare_numbers_for_matlab_with_comments_and_aligning_tabs(tmp_path):
+    (path := tmp_path / "lines.m").write_text("%\tFeeder\t2\n\t1\t\t2\t\t\t1.5\t0.75\n")
+    folder(tmp_path, loads=STATED)
+    feeder = read_feeder(path, loads=tmp_path / "loads.csv", tables={"line_columns": LINES[0]})
+    assert power_flow(feeder).voltage_pu.min() == pytest.approx(far_voltage(), abs=1e-8)
+
+
 def test_flags_and_a_loop(tmp_path, capsys):
     path = folder(tmp_path, lines="1,2,3,1.5\n1,3,1,0.5\n3,2,2,1", loads=BARE)
     tables = SAID | {"line_columns": "from,to,r,x"}

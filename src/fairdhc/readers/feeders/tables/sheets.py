@@ -33,6 +33,7 @@ _TEXTS |= {"code", *_WIRING, *COORDINATES}  # coordinates have no say in the dec
 _LOADS = {"p", "q", "s", "pf", "generation", "capacitor"}
 _FOR_BUSES = {"bus", "name", "status", "type", *_LOADS, *_SETTINGS, *_WIRING, *COORDINATES}
 _OPTIONAL = {Meaning(key, None) for key in ("b_us", "c_nf", "rating_a", "capacitor_kvar")}
+_COMMENT = ("%", "# ")
 _YES = {"1", "true", "yes", "y", "x", "on", "closed", "close", "inservice", "nc", "wahr", "vrai"}
 _NO = {"0", "false", "no", "n", "off", "open", "opened", "outofservice", "falsch", "faux"}
 _WITH_UNIT = re.compile(r"(.{0,40}[\d.,])\s*([^\W\d]+)\.?")
@@ -149,12 +150,14 @@ def read_sheet(
                 break
             if setting := _setting(texts, f"{place} {number}"):
                 sheet.settings.append(setting)
+            elif texts[0].startswith(_COMMENT):
+                continue
             elif given and len(texts) > 2 and texts == list(map(str, range(len(texts)))):
                 sheet.notes.append(f"The row 0, 1, 2, … of {sheet.title} is taken as a header.")
             elif given and any(map(is_number, texts)):
                 sheet.kind = "lines" if sheet.role == "lines" else "buses"
-                _check_width(rows[index:], len(given), sheet.role, f"{place} {number}")
-                _read_table(sheet, [(number, list(given)), *rows[index:]], place, options)
+                body = _fitted(rows[index:], len(given), sheet.role, f"{place} {number}")
+                _read_table(sheet, [(number, list(given)), *body], place, options)
                 break
         _set_decimal_mark([*sheet.records, *sheet.settings], separator, options.decimal_mark)
     except InputError as error:
@@ -164,13 +167,19 @@ def read_sheet(
     return sheet
 
 
-def _check_width(rows: Rows, given: int, role: str, place: str) -> None:
+def _fitted(rows: Rows, given: int, role: str, place: str) -> Rows:
+    """Rows of `given` columns, without comments, and without the empty cells that align them."""
+    rows = [row for row in rows if not row[1][0].startswith(_COMMENT)]
+    packed = [(number, list(filter(None, texts))) for number, texts in rows]
+    if all(len(texts) == given for _, texts in packed):
+        return packed
     width = max(i for _, texts in rows for i, text in enumerate(texts, 1) if text)
     if width != given:
         raise InputError(
             f"{place}: the table has {width} columns, but {given} are named. Name each in "
             f"{option(role[:-1] + '_columns', 'LIST')}, with `ignore` for one to leave out."
         )
+    return rows
 
 
 def _kind(header: list[str]) -> str:
