@@ -71,7 +71,7 @@ def read_feeder(
     der: str | Sequence[str] | None = None,
     tables: Mapping[str, Any] | None = None,
 ) -> Feeder | PhaseFeeder:
-    """A built-in feeder, or one from MATPOWER, pandapower, power-grid-model, OpenDSS or tables.
+    """A built-in feeder, or tables, MATPOWER, pandapower, power-grid-model, PyPSA or OpenDSS.
 
     Args:
         loads: The table of loads, where `source` is a table of lines.
@@ -157,7 +157,7 @@ def feeder_files(source: str | Path, loads: str | Path | None = None) -> list[Pa
     if form == "builtin":
         return []
     path = Path(source).expanduser()
-    if form in ("tables", "opendss"):
+    if form in ("tables", "opendss", "pypsa_folder"):
         more = [Path(loads).expanduser()] if loads else []
         return list(_module(form).files(path, *more))
     return [path]
@@ -188,6 +188,11 @@ def _format(source: str | Path, loads: str | Path | None) -> str:
 def _file_format(path: Path) -> str:
     try:
         if path.is_dir():
+            about = path / "network.csv"
+            if about.is_file() and about.stat().st_size:
+                with open_bytes(about) as stream:
+                    if b"pypsa_version" in stream.read(10_000).replace(b"\0", b""):
+                        return "pypsa_folder"
             return "tables"
     except OSError:
         pass  # check_file names the cause.

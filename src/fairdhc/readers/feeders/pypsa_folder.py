@@ -1,0 +1,169 @@
+"""Feeders from the folder that PyPSA's `export_to_csv_folder` writes."""
+
+import csv
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from fairdhc.errors import InputError
+from fairdhc.grid import Branch, Bus, Feeder, PhaseFeeder, build_feeder
+from fairdhc.readers.feeders.from_balanced import has_loop, network_phases, turned_by
+from fairdhc.readers.feeders.plausible import MAX_BUSES, checked
+from fairdhc.readers.text import find_encoding, read_lines
+
+_POWERS = ("loads", "generators", "storage_units", "stores")
+_SERIES = ("p_set", "q_set", "v_mag_pu_set", "s_max_pu", "phase_shift")
+
+
+class _Row(NamedTuple):
+    """A component. PyPSA leaves out a column that holds only its default."""
+
+    path: Path
+    name: str
+    cells: dict[str, str]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, {self.name}: {cause}")
+
+    def text(self, key: str) -> str:
+        return self.cells.get(key, "")
+
+    def number(self, key: str, default: float = 0.0) -> float:
+        try:
+            value = float(self.text(key) or default)
+        except ValueError:
+            raise self.error(f"{key} is {self.text(key)[:40]!r}, not a number.") from None
+        return default if math.isnan(value) else value
+
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real), self.number(imaginary))
+
+    def bus(self, key: str, kv: dict[str, float]) -> str:
+        if self.text(key) not in kv:
+            raise self.error(f"its {key}, {self.text(key)[:40]!r}, is not in buses.csv.")
+        return self.text(key)
+
+
+def read(path: Path) -> Feeder:
+    """The network at its static set points."""
+    feeder = build_feeder(*_network(path), base_mva=1.0, name=path.name)
+    return checked(feeder, "Its values must be in kV, MW, Mvar and ohms.")
+
+
+def read_phases(path: Path, *, load_factor: float = 1.0) -> PhaseFeeder:
+    """The same network on three phases."""
+    return network_phases(path.name, *_network(path), 1.0, (), load_factor)
+
+
+def needs_phases(path: Path) -> bool:
+    """Whether the network has a loop."""
+    return has_loop(*_network(path))
+
+
+def files(path: Path) -> list[Path]:
+    """The folder's tables."""
+    return sorted(path.glob("*.csv"))
+
+
+def _network(folder: Path) -> tuple[list[Bus], list[Branch]]:
+    for file in files(folder):
+        if file.stem.partition("-")[2] in _SERIES:
+            raise InputError(f"{file}: values by snapshot cannot be read; make them static.")
+    for kind in ("links", "processes"):
+        for row in _rows(folder, kind):
+            raise row.error(f"{kind} cannot be modelled.")
+    buses = list(_rows(folder, "buses"))
+    kv = {row.name: row.number("v_nom", 1.0) for row in buses}
+    for row in buses:
+        if not 0 < kv[row.name] < 1e4 or row.text("carrier") == "DC":
+            raise row.error("it must be an AC bus with a positive v_nom in kV.")
+    load, shunt = defaultdict[str, complex](complex), defaultdict[str, complex](complex)
+    slack, loaded = set(), set()
+    for kind in _POWERS:
+        for row in _rows(folder, kind):
+            bus, control = row.bus("bus", kv), row.text("control")
+            if control == "Slack" and kind == "generators":
+                slack.add(bus)
+            elif control in ("", "PQ"):
+                sign = row.number("sign", -1.0 if kind == "loads" else 1.0)
+                load[bus] -= sign * row.pair("p_set", "q_set")
+                loaded |= {bus} if kind == "loads" else set()
+            else:
+                raise row.error(f"the control {control[:40]!r} cannot be modelled; make it PQ.")
+    if not slack:
+        raise InputError(f"{folder}: give the substation a generator whose control is Slack.")
+    for row in _rows(folder, "shunt_impedances"):
+        bus = row.bus("bus", kv)
+        shunt[bus] += row.pair("g", "b") * kv[bus] ** 2
+    shifts = [
+        _branch(row, kv, is_line=kind == "lines")
+        for kind in ("lines", "transformers")
+        for row in _rows(folder, kind)
+    ]
+    lag = turned_by(str(folder), shifts, sorted(slack))
+    if any(lag[bus] for bus in slack):
+        raise InputError(f"{folder}: a phase shift between two slack buses cannot be modelled.")
+    return [
+        Bus(
+            row.name,
+            load[row.name].real,
+            load[row.name].imag,
+            shunt[row.name].real,
+            shunt[row.name].imag,
+            vmin_pu=row.number("v_mag_pu_min") or 0.95,
+            vmax_pu=high if (high := row.number("v_mag_pu_max", math.inf)) < math.inf else 1.05,
+            base_kv=kv[row.name],
+            source_pu=row.number("v_mag_pu_set", 1.0) if row.name in slack else None,
+            has_load=row.name in loaded,
+        )
+        for row in buses
+    ], [branch for branch, _ in shifts]
+
+
+def _branch(row: _Row, kv: dict[str, float], *, is_line: bool) -> tuple[Branch, float]:
+    """In per unit of 1 MVA, with its tap first; and its phase shift in that direction."""
+    if row.text("type"):
+        raise row.error(
+            "its standard type is not in the folder. In PyPSA, call calculate_dependent_values(), "
+            "clear the column `type`, and export again."
+        )
+    ends, mva = (row.bus("bus0", kv), row.bus("bus1", kv)), row.number("s_nom")
+    z, y, sign = row.pair("r", "x"), row.pair("g", "b"), 1
+    if is_line:
+        z, y = z / kv[ends[0]] ** 2, y * kv[ends[0]] ** 2
+    elif not mva > 0:
+        raise row.error("s_nom must be positive.")
+    else:
+        z, y, sign = z / mva, y * mva, -1 if row.number("tap_side") else 1
+        if row.text("model") != "pi":
+            z, y = z * (1 + z * y / 4), y / (1 + z * y / 4)
+    start, end = ends[::sign]
+    tap, rating = row.number("tap_ratio", 1.0) or 1.0, mva * row.number("s_max_pu", 1.0)
+    rating = rating if mva else math.inf
+    branch = Branch(start, end, z.real, z.imag, y.imag, y.real, tap, rating, row.name)
+    return branch, sign * row.number("phase_shift")
+
+
+def _rows(folder: Path, kind: str) -> Iterator[_Row]:
+    """The active components of one kind."""
+    path = folder / f"{kind}.csv"
+    if not path.exists():
+        return
+    try:
+        lines = csv.reader(read_lines(path, find_encoding(path)))
+        header, *table = [*islice((cells for cells in lines if any(cells)), MAX_BUSES + 2)] or [[]]
+    except csv.Error as error:
+        raise InputError(f"{path}: it is not valid CSV ({error}).") from None
+    if len(table) > MAX_BUSES:
+        raise InputError(f"{path}: it has more than the limit of {MAX_BUSES:,} rows.")
+    if header[:1] not in (["name"], [""]):
+        raise InputError(f"{path}: it must have commas and start with `name`, as PyPSA writes it.")
+    for cells in table:
+        row = _Row(path, cells[0], dict(zip(header, cells, strict=False)))
+        if len(cells) != len(header):
+            raise row.error(f"it has {len(cells)} cells under {len(header)} headers.")
+        if row.text("active").lower() not in ("false", "0", "0.0"):
+            yield row
