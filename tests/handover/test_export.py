@@ -204,7 +204,7 @@ def test_geojson_is_in_degrees_and_cut_at_the_antimeridian(export, tmp_path):
     )
     write_feeder(feeder, NODES, tmp_path / "inputs/feeder.json")
     assert "a drawing's" in export(make_cube(), "geojson", status=1)[1]
-    assert "[-179.7, -17" in export(make_cube(), "geojson", "--degrees")[0]
+    assert b"[-179.7, -17" in export(make_cube(), "geojson", "--degrees")[0]
     write_feeder(replace(feeder, geographic=True), NODES, tmp_path / "inputs/feeder.json")
     out, err = export(cube := make_cube(), "geojson")
     found = json.loads(out)
