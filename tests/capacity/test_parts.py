@@ -30,14 +30,14 @@ PEAKED = build_feeder(
 )
 
 
-def with_overloaded_shop():
-    """The current of `shop` rises with any fall of the voltage at `west`, and has no room."""
+def with_overloaded_shop(parent="west"):
+    """The current of `shop` rises with any fall of its parent's voltage, and has no room."""
     buses = [Bus("s", source_pu=1.0), Bus("hub"), Bus("east", 0.4, 0.05), Bus("west", 0.4, 0.2)]
     branches = [
         Branch("s", "hub", 0.0001, 0.008),
         Branch("hub", "east", 0.002, 0.002),
         Branch("hub", "west", 0.006, 0.001),
-        Branch("west", "shop", 0.3, 0.6),
+        Branch(parent, "shop", 0.3, 0.6),
     ]
     feeder = build_feeder([*buses, Bus("shop", 0.04)], branches, base_mva=1)
     ratings = {"east": 2.8, "west": 3.0, "shop": 0.03}
@@ -53,6 +53,13 @@ def test_an_overload_that_export_relieves_costs_nothing():
     assert envelope_excess(feeder, safe) <= 1e-8
     np.testing.assert_array_equal(safe.export_limit_mw, plain.export_limit_mw)
     assert (safe.export_limit_mw > 3.2).all()
+
+
+def test_an_overload_that_export_worsens_is_named_with_its_remedy():
+    feeder = with_overloaded_shop("hub")
+    envelope = hosting_capacity(feeder, ["east", "west", "shop"], SCENARIOS["s1"])
+    assert envelope_excess(feeder, envelope) <= 1e-8
+    assert any("export is held back" in note and "tolerate" in note for note in envelope.warnings)
 
 
 def test_parts_prove_more_boxes_and_only_safe_ones():

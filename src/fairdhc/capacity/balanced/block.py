@@ -17,6 +17,9 @@ from fairdhc.capacity.scenario import Scenario
 from fairdhc.grid.balanced.feeder import Floats
 from fairdhc.settings import Settings
 
+# The guarantee's limit counts as holding a box back where it takes this share.
+_CUT = 0.04
+
 
 class Block(NamedTuple):
     """The result for a block of steps.
@@ -76,7 +79,8 @@ def solve_block(
             f"{prefix}binding": (limit % KINDS).astype(np.uint8),
             f"{prefix}binding_bus": np.where(limit > 0, limit // KINDS, -1).astype(np.int32),
         }
-        if settings.existing == "strict" and (first := _first_held(problem, solved, limit)):
+        cut = arrays[f"{side}_cost_mw"] > _CUT * answer.size.sum(axis=1)
+        if settings.existing == "strict" and (first := _first_held(problem, solved, limit, cut)):
             held[side] = first
     short = None
     if kept is not None:
@@ -86,7 +90,7 @@ def solve_block(
 
 
 def _first_held(
-    problem: Problem, solved: NDArray[np.bool_], binding: NDArray[np.int64]
+    problem: Problem, solved: NDArray[np.bool_], binding: NDArray[np.int64], cut: NDArray[np.bool_]
 ) -> tuple[int, int] | None:
     rows = problem.relaxed[solved[problem.relaxed]]
     if not len(rows):
@@ -95,7 +99,11 @@ def _first_held(
         problem.blame[rows] % KINDS != Binding.MAX_EXPORT
     )
     limit = np.where(stopped, problem.blame[rows], binding[rows])
-    found = np.flatnonzero(is_broken(problem.layout, problem.extremes, rows, limit, problem.sign))
+    broken = is_broken(problem.layout, problem.extremes, rows, limit, problem.sign)
+    # Where export lowers a voltage, it worsens an overload towards the customers too.
+    found = np.flatnonzero(
+        broken | cut[rows] & is_broken(problem.layout, problem.extremes, rows, limit)
+    )
     return (int(rows[found[0]]), int(limit[found[0]])) if len(found) else None
 
 
