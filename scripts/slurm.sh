@@ -2,7 +2,7 @@
 # Run a small study through real sbatch, run it locally, and compare every result.
 #
 #   apt-get install --no-install-recommends slurm-wlm munge iproute2
-#   ./run scripts/slurm.sh [TARGET...]          # as root; KEEP=1 keeps the work folder
+#   ./run scripts/slurm.sh [--three-phase] [TARGET...]    # as root; KEEP=1 keeps the work folder
 #
 # The one-node Slurm has its own config, key and state in a temporary folder. It lives in its own
 # network, mount and process namespaces, so it has only loopback and ends with this script.
@@ -26,6 +26,12 @@ if [ "${1-}" != --inside ]; then
 fi
 work=$2
 shift 2
+
+feeder=ieee37 last_day=2013-06-22
+if [ "${1-}" = --three-phase ]; then
+    feeder=ieee37_unbalanced last_day=2013-06-20
+    shift
+fi
 
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo  # with only 127.0.0.1, glibc tells Slurm that IPv4 is missing
@@ -69,7 +75,8 @@ done
 timeout 30 srun true || fail "Slurm did not start: $(tail -n 5 "$work"/slurm*.log)"
 
 cat >"$work/study.yaml" <<EOF
-period: {start: 2013-06-20, end: 2013-06-22}
+feeder: {source: $feeder, der_nodes: leaves}
+period: {start: 2013-06-20, end: $last_day}
 step_minutes: 60
 scenarios: [s1f2]
 demand_cases: {nominal: 1.0}
@@ -84,6 +91,13 @@ cd "$work/cluster"
 squeue --states all --sort i --Format JobID:6,State:11,NumCPUs:5,MinMemory:11,TimeLimit:11,Comment:60 |
     tee "$work/jobs.txt"
 grep -q "COMPLETED.*cubes" "$work/jobs.txt" || fail "No cube went through sbatch."
+# A retry would hide a job that fails at first.
+[ -z "$(squeue --noheader --states failed,timeout,out_of_memory,cancelled,node_fail)" ] ||
+    fail "A job failed at its first attempt."
+if [ $# = 0 ]; then
+    grep -q "COMPLETED.*checks" "$work/jobs.txt" || fail "No check went through sbatch."
+    [ -s results/report.html ] || fail "There is no report."
+fi
 
 cd "$work/local"
 "${study[@]}" --cores 2 --quiet all
