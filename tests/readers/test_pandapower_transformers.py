@@ -1,11 +1,13 @@
 """Taps, impedances by tap and three windings, against pandapower's power flow."""
 
 import copy
+from dataclasses import replace
 
 import pytest
 
 from fairdhc.errors import InputError
 from fairdhc.grid import PhaseFeeder, power_flow
+from fairdhc.grid.three_phase.feeder import INSIDE
 from fairdhc.grid.three_phase.flow import phase_flow
 from fairdhc.readers.feeders import read_feeder
 
@@ -110,3 +112,11 @@ def test_three_windings_with_a_negative_arm(net, tmp_path, pair):
     assert balanced.reduced
     assert "0.0005 pu at full load" in balanced.warnings[0]
     assert error(balanced, expected) < 5e-4
+
+
+def test_a_bus_inside_a_transformer_is_no_leaf(works, tmp_path):
+    pp.to_json(works, tmp_path / "net.json")
+    feeder = read_feeder(tmp_path / "net.json", model="three-phase")
+    assert set(feeder.leaves) == {"town", "shop"}
+    buses = tuple(bus.replace("shop", f"shop{INSIDE}trafo 0, 0a)") for bus in feeder.buses)
+    assert set(replace(feeder, buses=buses).leaves) == {"town", "mill"}

@@ -201,3 +201,9 @@ def test_the_quick_count_of_times_is_exact(tmp_path, form):
     table, count = open_table(SeriesSource(file=path), "demand"), 4000 + (form != "parquet")
     assert has_more_times(table, (1,), "", count - 1)
     assert not has_more_times(table, (1,), "", count)
+
+
+def test_meters_that_share_no_times_are_not_joined_silently(write):
+    source = write("Time,Meter", [f"2023-05-01 {h:02}:00,{'AB'[h % 2]}" for h in range(24)])
+    warnings = read_series(source, "demand", time_zone="UTC").warnings
+    assert any("'Meter' names 'A', 'B'" in warning for warning in warnings), warnings

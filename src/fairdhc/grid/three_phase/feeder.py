@@ -29,6 +29,8 @@ from fairdhc.grid.three_phase.parts import (
     Wiring,
 )
 
+INSIDE = " (inside "
+"""Marks the name of a bus that a reader adds within a transformer."""
 PHASES = (1, 2, 3)
 
 
@@ -150,9 +152,13 @@ class PhaseFeeder:
 
     @property
     def leaves(self) -> tuple[str, ...]:
-        """The buses that feed no other bus."""
-        feeds = np.isin(np.arange(len(self.buses)), self.parent)
-        return tuple(self.buses[i] for i in np.flatnonzero(~feeds & (self.parent >= 0)))
+        """The buses that feed no other bus. Those inside a transformer do not count."""
+        inner, parent = np.array([INSIDE in bus for bus in self.buses]), np.array(self.parent)
+        feeds = np.zeros(len(inner), bool)
+        for i in np.flatnonzero(~inner):
+            while (i := parent[i]) >= 0 and not feeds[i]:
+                feeds[i] = True
+        return tuple(self.buses[i] for i in np.flatnonzero(~feeds & ~inner & (parent >= 0)))
 
     @cached_property
     def _positions(self) -> dict[str, int]:

@@ -11,6 +11,7 @@ from fairdhc.errors import InputError, quoted
 from fairdhc.readers.series.scan import Scan
 from fairdhc.readers.series.source import SeriesSource
 from fairdhc.readers.series.table import MAX_COLUMNS
+from fairdhc.readers.series.value_columns import METER
 from fairdhc.series.timeseries import TimeSeries
 
 _QUANTITY = re.compile(
@@ -42,6 +43,18 @@ def rows_by_meter(rows: Scan, source: SeriesSource) -> dict[str, NDArray[np.intp
     if source.meters:
         raise InputError(f"{source.file}: `meters` needs a column of meters. Set `meter_column`.")
     return {"": np.arange(count)}
+
+
+def unsplit_notes(rows: Scan, headers: list[str]) -> list[str]:
+    """Say so if rows that are read as one series name several meters, at different times."""
+    return [
+        f"the column {header!r} names {quoted(meter.distinct)}, but their rows are read as one "
+        "series, since they share no times. If they are separate meters, set `meter_column`."
+        for header, meter in zip(headers, rows.meters, strict=True)
+        if header
+        and METER.fullmatch(header.lower())
+        and 1 < len(meter.distinct) <= len(rows.numbers) / 2
+    ]
 
 
 def _chosen(

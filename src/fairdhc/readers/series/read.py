@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 from fairdhc.errors import InputError, quoted
 from fairdhc.readers.series.intervals import likely_clock
 from fairdhc.readers.series.layouts import open_table
-from fairdhc.readers.series.meters import add_up, net_of_export, pair_reactive, rows_by_meter
+from fairdhc.readers.series.meters import (
+    add_up,
+    net_of_export,
+    pair_reactive,
+    rows_by_meter,
+    unsplit_notes,
+)
 from fairdhc.readers.series.plausible import doubts, local_clock
 from fairdhc.readers.series.readings import Readings, false_reading_notes, to_readings
 from fairdhc.readers.series.scan import WIDE_COLUMNS, refuse_many_times, scan
@@ -67,6 +73,8 @@ def read_with_clock(
     stated = stated or ("UTC" if is_pvgis(table) else "")
     zone, own_clock, notes = stated or fallback, "", [*table.notes, *layout.notes]
     notes.extend(stamps.notes)
+    if "" in groups:
+        notes.extend(unsplit_notes(rows, [table.header[i] for i in layout.meters]))
     if stamps.inferred_order:
         notes.append(
             f"its dates are read as {stamps.inferred_order}, the only order that makes its days "

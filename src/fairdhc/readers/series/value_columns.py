@@ -18,7 +18,7 @@ from fairdhc.readers.units import Unit, parse_unit, split_unit
 
 BASE_UNITS = {"demand": ("MW", "pu"), "solar": ("MW", "pu"), "moer": ("g/kWh",)}
 _EXAMPLES = {"demand": "kW, kWh or pu", "solar": "W, kWh or pu", "moer": "g/kWh or lb/MWh"}
-_METER = re.compile(
+METER = re.compile(
     r"(?:meter|bus|node|site|device|inverter|channel|customer|account|serial|region|mpan|nmi|"
     r"z[äa]hler)?[ _-]?(?:id|name|number|no\.?|nr\.?|#)?"
 )
@@ -232,7 +232,7 @@ def _meter_columns(
     if source.meter_column:
         return [table.find(source.meter_column, "meter_column", names)]
     numeric = [i for i in free if _is_numeric(table, i)]
-    named = [i for i in free if _METER.fullmatch(table.header[i].lower())]
+    named = [i for i in free if METER.fullmatch(table.header[i].lower())]
     if set(numeric) <= set(named):
         named = [i for i in named if i not in numeric]
     text = [

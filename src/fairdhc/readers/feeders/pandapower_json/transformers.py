@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from fairdhc.errors import InputError, some
 from fairdhc.grid import Branch
+from fairdhc.grid.three_phase.feeder import INSIDE
 from fairdhc.readers.feeders.pandapower_json.case import Link
 from fairdhc.readers.feeders.pandapower_json.elements import number
 from fairdhc.readers.feeders.pandapower_json.file import Controller
@@ -117,7 +118,7 @@ class Transformers:
         if abs(math.remainder(left_out, 180)) > 1e-6:
             self._assumed["shift"][branch.label] = None
         inner = [
-            f"{branch.label} (inside {link.kind} {link.number}, {link.winding}{k})" for k in "ab"
+            f"{branch.label}{INSIDE}{link.kind} {link.number}, {link.winding}{k})" for k in "ab"
         ]
         buses = [*(script.bus(name, kv) for name in inner[: len(tails)]), branch.end]
         if tails:

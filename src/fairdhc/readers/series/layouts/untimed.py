@@ -29,7 +29,7 @@ def table(given: Table, source: SeriesSource) -> Table | None:
         given = _with_commas(given)
     pace = _pace([row[0] for row in given.sample]) if len(given.header) > 1 else 0
     header = given.header[bool(pace) :]
-    if any(map(_TIMELY.search, header)) or given.header[0].lower().startswith("mon"):
+    if any(map(_TIMELY.search, header)) or given.header[0].lower().startswith("month"):
         return None
     count = sum(1 for _ in islice(given.rows(), max(_YEARS) + 1))
     year, step = _YEARS.get(count, (0, 0))
