@@ -112,19 +112,15 @@ def section() -> list[Block]:
             f"Scenario 3 by {number(100 * (loose[7] / loose[6] - 1))}%."
         )
     basis = (
-        "The paper's feeder is one conductor at 4.8 kV with a third of each spot load. As 4.8 kV "
-        "is the real feeder's voltage between phases, that is the circuit of a balanced "
-        "three-phase feeder at a third of its load, so we compare the paper's MW with the sum over "
-        "all three phases. Reading them as one phase's, and tripling them, would describe a "
-        "feeder of 8.3 kV."
+        "The paper's feeder is one conductor at 4.8 kV, the real voltage between phases, with a "
+        "third of each spot load. That is a balanced feeder at a third of its load, so its MW "
+        "compare with the sum over three phases."
     )
     caption = (
-        "Total export limit in MW at one snapshot, and its share of row 1. All rows have a DER at "
-        f"each of the paper's {len(PAPER.leaves)} leaves, spread evenly over the phases, and "
-        "limits of 0.95 to 1.05 pu. Up to row 7, each adds one change to the row before, so what "
-        "a change costs depends on their order. Row 3 takes the cables' full impedance matrices "
-        "in place of phase A's self impedance. Row 8 adds the 2% + j8% on 2,500 kVA, but no "
-        "rating, of the transformer ahead of bus 799, which the other rows hold at 1 pu."
+        "Total export in MW at one snapshot, and its share of row 1, with three-phase DERs at "
+        f"the {len(PAPER.leaves)} leaves and limits of 0.95 to 1.05 pu. Rows 2 to 7 each add one "
+        "change, so their costs depend on the order. Row 8 adds 2% + j8% on 2,500 kVA, unrated, "
+        "ahead of bus 799, which is otherwise at 1 pu."
     )
     header = [
         "Feeder",

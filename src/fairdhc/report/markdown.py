@@ -13,8 +13,7 @@ from fairdhc.store import atomic
 _OPENING = """\
 # Reproduction of the paper
 
-The workflow writes this page from the default study, and a script adds the section on the
-unbalanced feeder, so do not edit it. To renew it:
+This page is generated:
 
 ```sh
 ./run snakemake --cores all && cp results/reproduction.md docs/

@@ -16,9 +16,8 @@ from fairdhc.report.paper.published import FAIR, SCENARIOS, TABLE4, UNFAIR
 Labels = Mapping[str, str]
 _ROUNDING_MW = 1e-3
 RULE = (
-    "A test fails if we find too much as well as too little. Where the paper claims a sign or an "
-    "order, the size of the effect must also match, that is, lie between half and twice the "
-    "paper's. A claim is partly reproduced if only part of its test passes."
+    "Sizes match if ours is half to twice the paper's. A claim is partly reproduced if part of "
+    "its test passes."
 )
 
 
@@ -44,16 +43,11 @@ class Claim:
 def headline(data: xr.Dataset, sensitivity: xr.Dataset) -> Claim:
     """(a), with how far it moves with the DC/AC ratio and with demand."""
     share = data["curtailed_of_own_base"].sel(capacity_increase=0.5).values
-    alike = data["curtailed_of_smallest_base"].sel(capacity_increase=0.55).values
     moved = sensitivity["curtailed_of_own_base"]
     ratio = float(moved["dc_ac_ratio"].max())
     comment = (
-        f"The abstract's weaker wording, no more than 5%, holds in {(share <= 5).sum()} of the "
-        f"{len(share)} scenarios. "
-        f"The paper's own Table IV gives {span(TABLE4[0.55]['curtailed_of_smallest_base'])}%, but "
-        "for 55% more PV and of the smallest base energy; on those terms we curtail "
-        f"{span(alike)}%. The likely cause of a gap is our stand-in series, to which the result is "
-        f"sensitive: over the demand cases, "
+        f"The abstract's “no more than 5%” holds in {(share <= 5).sum()} of {len(share)} "
+        "scenarios. The result is sensitive to our stand-in series: over the demand cases, "
         f"{100 * float(moved['capacity_increase']):g}% more PV curtails "
         f"{span(moved.sel(dc_ac_ratio=1).values.ravel())}%"
     )
@@ -78,13 +72,10 @@ def peak(data: xr.Dataset) -> Claim:
     usd_per_mwh = published.CARBON_PRICE_USD_PER_T * (rate - published.PV_FOOTPRINT_G_PER_KWH) / 1e3
     repriced = usd_per_mwh * data["added_energy"] - data["curtailment_cost"]
     moved = 100 * repriced.idxmax("capacity_increase").values
-    curtailed = data["curtailed_of_smallest_base"].sel(capacity_increase=0.55).values
     cause = (
-        f"Our emissions proxy averages {moer_g_per_kwh(data):.0f} g/kWh, where the paper's Table "
-        f"IV implies {rate:.0f}; at that rate our peaks would lie at {span(moved, 0)}%. What "
-        "remains likely comes from the solar and demand series, which set how early curtailment "
-        f"starts: at Δc = 55% we curtail {span(curtailed)}% and the paper "
-        f"{span(TABLE4[0.55]['curtailed_of_smallest_base'])}%."
+        f"At the {rate:.0f} g/kWh that the paper implies, not our {moer_g_per_kwh(data):.0f}, "
+        f"the peaks would lie at {span(moved, 0)}%. The rest likely comes from the solar and "
+        "demand series."
     )
     return Claim(
         "b",
@@ -108,17 +99,15 @@ def headline_pays(data: xr.Dataset, labels: Labels) -> Claim:
     )
     kept = 100 * profit / data["optimal_net_profit"].where(data["optimal_net_profit"] > 0)
     comment = (
-        f"The paper's own Table IV, at 55%, nets {span(theirs)} thousand USD, with a loss for "
-        f"{listing(losing)}. On average, our avoided CO₂ is worth {_more(revenue)} than the "
-        f"paper's and our curtailment costs {_more(cost)}; (b) gives the causes."
+        f"Table IV nets {span(theirs)} thousand USD, with a loss for {listing(losing)}. Our "
+        f"avoided CO₂ averages {_more(revenue)}, and our curtailment {_more(cost)}."
     )
     if (kept > 0).all():
-        comment = f"Ours is {span(kept.values)}% of the scenario's highest profit. {comment}"
+        comment = f"Ours is {span(kept.values)}% of peak profit. {comment}"
     return Claim(
         "a, b",
         "Net profit is still positive at 50%",
-        "At Δc = 50%, every scenario's net profit is above zero, and at 55% their mean matches "
-        "Table IV's.",
+        "Every scenario profits at 50%, and their mean at 55% matches Table IV's.",
         _sized(profit.values > 0, _matches(mine.mean(), theirs.mean())),
         f"{span(profit.values / 1e3)} thousand USD; at 55% a mean of {number(mine.mean())}, the "
         f"paper {number(theirs.mean())}",
@@ -138,14 +127,11 @@ def best_scenario(data: xr.Dataset, labels: Labels) -> Claim:
     return Claim(
         "c",
         "Scenario 1-F2 has the highest net profit",
-        "The peak profit of Scenario 1-F2 exceeds that of every other scenario, and at Δc = 55% "
-        "its lead over the next best matches Table IV's.",
+        "Its peak profit is highest, and its lead at 55% matches Table IV's.",
         checks,
         f"{number(profit['s1f2'])} thousand USD, against {number(profit[rival])} for "
         f"{labels[rival]}; at 55% a lead of {number(mine)}, the paper {number(theirs)}",
-        ""
-        if all(checks)
-        else "The likely cause of the gap is our demand series, by which 1-F2 shares capacity.",
+        "" if all(checks) else "The gap likely comes from our demand, which sets the shares.",
     )
 
 
@@ -164,9 +150,8 @@ def unfair_curtail_more(data: xr.Dataset) -> Claim:
     return Claim(
         "d",
         "Unfair scenarios curtail more",
-        "At Δc = 50%, Scenarios 1 and 2 each curtail more than any other, in MWh and as a share "
-        "of their base energy, and at 55% the gap between the two groups' means matches "
-        "Table IV's.",
+        "At 50%, Scenarios 1 and 2 curtail most, in MWh and in percent, and at 55% the gap "
+        "between the groups' means matches Table IV's.",
         checks,
         f"{span(unfair[energy].values, 0)} MWh ({span(unfair[share].values)}%), against "
         f"{span(fair[energy].values, 0)} MWh ({span(fair[share].values)}%); at 55% a gap of "
@@ -192,19 +177,15 @@ def tighter_bound(boxes: pd.DataFrame, errors: Mapping[str, ArrayLike]) -> Claim
     return Claim(
         "e",
         "The SOC bound is tighter than Nazir's",
-        "On both feeders of Table I the SOC bound widens the range and narrows neither end, and "
-        "its mean error over injections of −1.2 to 2 MW is lower. The gains in import and the "
-        "largest error of Nazir's bound match the paper's, and the SOC bound's is under "
+        "The SOC bound widens both ranges, narrows no end, and errs less on average from −1.2 "
+        "to 2 MW. The import gains and Nazir's largest error match, and SOC's is under "
         f"{worst['soc']:g} pu.",
         checks,
         f"import gains {span(gain['import_mw'], 2)} MW and export {span(gain['export_mw'], 2)} MW; "
         f"largest error {soc.max():.3f} pu, the paper under {worst['soc']:g}",
-        f"The paper's import gains {span(theirs.values(), 2)} MW. "
-        f"The error, a mean over the branches, reaches {nazir.max():.2f} pu for Nazir's bound and "
-        f"{soc.max():.3f} pu for the SOC bound; the paper reports "
-        f"{worst['nazir']:g} for Nazir's. The "
-        "likely cause of a gap is the bus: the paper injects at its node 10, "
-        "in a numbering that it does not give.",
+        f"The paper's import gains {span(theirs.values(), 2)} MW. Nazir's error, averaged over "
+        f"branches, reaches {nazir.max():.2f} pu, the paper's {worst['nazir']:g}. We likely "
+        "inject elsewhere: the paper does not locate its node 10.",
     )
 
 
@@ -215,14 +196,13 @@ def ohio_gains_more(vermont: xr.Dataset, ohio: xr.Dataset) -> Claim:
     return Claim(
         "f",
         "Ohio gains more than Vermont",
-        "In every scenario, Ohio has the higher peak profit and avoids more CO₂ at Δc = 50%.",
+        "In every scenario, Ohio has the higher peak profit and avoids more CO₂ at 50%.",
         _each([*(profit[1] > profit[0]), *(co2[1] > co2[0])]),
         f"{span(profit[1])} thousand USD, against {span(profit[0])}",
-        f"This follows from the inputs: monthly proxies of {moer_g_per_kwh(ohio):.0f} g/kWh for "
-        f"Ohio and {moer_g_per_kwh(vermont):.0f} for Vermont, and curtailment at "
-        f"{float(ohio['curtailment_price']):g} and {float(vermont['curtailment_price']):g} "
-        "USD/kWh. It is no test of WattTime's series. The paper's text gives no size for this "
-        "effect, so only its direction is tested.",
+        f"This follows from our monthly proxies ({moer_g_per_kwh(ohio):.0f} against "
+        f"{moer_g_per_kwh(vermont):.0f} g/kWh) and curtailment prices "
+        f"({float(ohio['curtailment_price']):g} against {float(vermont['curtailment_price']):g} "
+        "USD/kWh); it is no test of WattTime's series. The paper gives no size to match.",
     )
 
 

@@ -30,11 +30,9 @@ def table1(boxes: pd.DataFrame) -> Grid:
         worst[feeder] = max(worst[feeder], abs(mine - theirs).max())
         rows.append([f"{_FEEDERS[feeder]}, {_BOUNDS[bound]}", _pair(theirs, 2), _pair(mine, 3)])
     caption = (
-        f"Total import and export. The 4-bus entries differ by at most {worst['four_bus']:.3f} MW "
-        f"and the IEEE-37 entries by {worst['ieee37']:.2f} MW. The paper specifies the 4-bus "
-        "network in full. For IEEE-37 it gives neither the single-phase impedances nor the load "
-        "of this snapshot, which is the likely cause: we take phase A's self impedances and a "
-        "third of each spot load."
+        f"Total import and export. The 4-bus entries differ by at most {worst['four_bus']:.3f} MW, "
+        f"IEEE-37's by {worst['ieee37']:.2f} MW. The paper omits that feeder's single-phase "
+        "impedances and load; we take phase A's self impedances and a third of each spot load."
     )
     return Grid("paper-table1", ["Feeder and bound", "Paper (MW)", "Ours (MW)"], rows, caption)
 
@@ -51,11 +49,9 @@ def table2(step: pd.DataFrame, capacity: xr.Dataset, labels: Labels) -> Grid:
     header = ["Scenario", "Paper (MW)", "Ours (MW)", "Our highest (MW)"]
     header += ["Paper, nodes served", "Ours, nodes served"]
     caption = (
-        "Total export at one step. The paper does not say which, but its totals round to the "
-        "upper ends of its Table III, so it is likely near peak demand. Ours is at "
-        f"{number(step['total_demand_mw'].iloc[0], 2)} MW of demand; our highest total of the "
-        "year is the closer match to such a step. Which nodes a linear objective leaves out "
-        "depends on each node's demand, and the paper's is not public."
+        f"Total export, ours at {number(step['total_demand_mw'].iloc[0], 2)} MW of demand. The "
+        "paper's step is likely near peak demand, so our highest is the closer match. Which "
+        "nodes are served depends on its unpublished demand."
     )
     return Grid("paper-table2", header, rows, caption)
 
@@ -73,10 +69,9 @@ def table3(capacity: xr.Dataset, labels: Labels) -> Grid:
             ["Ours", *(_pair(pair, 2) for pair in ours)],
         ]
     caption = (
-        f"Lowest and highest total export limit in MW. Ours differ from the paper's by "
-        f"{span(gaps)}%. Our total demand is calibrated to the paper's range, so the likely cause "
-        "is where on the feeder it lies: load near a DER raises its limit most, and we spread "
-        "demand by IEEE's spot loads, while the paper takes it from another feeder."
+        f"Lowest and highest total export limit in MW. Ours differ by {span(gaps)}%. Total demand "
+        "is calibrated to the paper's range, so the likely cause is its location: we follow "
+        "IEEE's spot loads, the paper another feeder."
     )
     return Grid("paper-table3", ["Source", *(labels[s] for s in SCENARIOS)], rows, caption)
 
@@ -98,12 +93,11 @@ def table4(data: xr.Dataset, labels: Labels) -> Grid:
     caption = (
         "Percentages are of the smallest base energy. The paper heads its larger increase 50%, "
         f"but added plus curtailed energy is {span(total / small['added_of_smallest_base'])} "
-        "times that at 5%, which makes it 55%. Its entries imply a smallest base energy of "
-        f"{published.implied_base_energy_mwh():,.0f} MWh and an emissions rate of "
+        "times that at 5%, which makes it 55%. It implies a base energy of "
+        f"{published.implied_base_energy_mwh():,.0f} MWh and "
         f"{published.implied_moer_g_per_kwh():.0f} g/kWh; ours are "
-        f"{float(data['base_energy'].min()):,.0f} MWh and {moer_g_per_kwh(data):.0f} g/kWh, and "
-        "these two scale the value of avoided CO₂. Curtailment likely differs through the solar "
-        "series: the more hours it spends near its peak, the more is curtailed."
+        f"{float(data['base_energy'].min()):,.0f} and {moer_g_per_kwh(data):.0f}. Both scale the "
+        "value of CO₂. Curtailment likely differs through the solar series' hours near its peak."
     )
     return Grid("paper-table4", ["Source", *(labels[s] for s in SCENARIOS)], rows, caption)
 

@@ -31,10 +31,10 @@ def comparison(study: Study) -> list[Block]:
     found.append(claims.ohio_gains_more(data, ours.sweep(study, "ohio")))
 
     opening = (
-        f"This is the study of Aydin, Holt and Almassalkhi, “{published.TITLE}”. Their demand, "
-        f"solar and emissions series are not public, so ours are stand-ins: {coverage(data.attrs)}"
-        ". Unless stated, figures are for nominal demand in Vermont at 100 USD per tonne of CO₂, "
-        "and a range runs over the six scenarios. Δc is the increase of PV over the static limit."
+        f"The series of Aydin, Holt and Almassalkhi's “{published.TITLE}” are not public. Ours "
+        f"are stand-ins: {coverage(data.attrs)}. Unless stated, figures are for nominal demand in "
+        "Vermont at 100 USD/t CO₂, and ranges span the six scenarios. Δc is the increase of PV "
+        "over the static limit."
     )
     verdicts = [[f"({c.key}) {c.statement}", c.verdict, c.ours] for c in found]
     blocks: list[Block] = [Text(opening), Heading("Claims")]
