@@ -1,17 +1,19 @@
 #!/usr/bin/env bash
-# Install the committed tree as a user would, outside the clone, and run a study from each install:
-# from a wheel (built from the sdist) and from a git URL. It needs git and the package index.
+# Install the committed tree as a user would, outside the clone, from a wheel (built from the sdist)
+# and from a git URL. Run a balanced and a three-phase study from each. It needs git and the index.
 #
 #   scripts/check_install.sh [wheel] [git]
 #
 # The newest allowed dependencies are installed, not the pins. uv is used if it is on the PATH.
-# The study is config/examples/quick.yaml; FULL=1 runs the paper's year instead.
+# Each study is one day of an example; FULL=1 runs the paper's year and the whole three-phase
+# example instead. CORES is Snakemake's, 2 by default.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 work=$(mktemp -d)
 trap '[ $? = 0 ] && rm -rf "$work" || echo "Failed; the files are in $work" >&2' EXIT
 unset PYTHONPATH PYTHONDONTWRITEBYTECODE # without bytecode, each job takes three times as long
+cores=${CORES:-2}
 cd "$work"
 
 # environment FOLDER REQUIREMENT
@@ -23,6 +25,28 @@ environment() {
         "$1/bin/pip" install --quiet "$2"
     fi
 }
+
+# study NAME EXAMPLE: run it in a new study folder, then move the folder.
+study() (
+    fairdhc init "$1" 2>/dev/null
+    cd "$1"
+    if [ -z "${FULL:-}" ]; then
+        grep -Ev '^(results|period|step_minutes|scenarios):' "config/examples/$2.yaml" >>config.yaml
+        printf '%s\n' 'period: {start: 2013-06-21, end: 2013-06-21}' 'step_minutes: 60' \
+            'scenarios: [s1f2]' >>config.yaml
+    elif [ "$2" != quick ]; then
+        grep -v '^results:' "config/examples/$2.yaml" >>config.yaml
+    fi
+    log=$work/$1.log SECONDS=0
+    snakemake --cores "$cores" >"$log" 2>&1 || { tail -40 "$log" && exit 1; }
+    grep -q 'Figure 17' results/report.html
+    echo "$1: a report in $SECONDS s, after $(wc -l <"$log") lines on the screen"
+
+    cd .. && mv "$1" "$1 moved" && cd "$1 moved"
+    snakemake --cores "$cores" --dry-run >"$log" 2>&1
+    grep -q 'Nothing to be done' "$log"
+    echo "$1: nothing runs again after the folder is moved"
+)
 
 [ $# -gt 0 ] || set -- wheel git
 for source; do
@@ -39,18 +63,9 @@ for source; do
     esac
     (
         export PATH=$work/$source-env/bin:$PATH XDG_CACHE_HOME=$work/$source-cache
-        fairdhc init "$source-study" 2>/dev/null
-        cd "$source-study"
-        [ -n "${FULL:-}" ] || grep -v '^results:' config/examples/quick.yaml >>config.yaml
-        SECONDS=0
-        snakemake --cores 2 >../"$source.log" 2>&1 || { tail -40 ../"$source.log" && exit 1; }
-        grep -q 'Figure 17' results/report.html
-        echo "$source: a report in $SECONDS s, with Snakemake $(snakemake --version) and pandas" \
+        echo "$source: Snakemake $(snakemake --version), pandas" \
             "$(python -c 'import pandas; print(pandas.__version__)')"
-
-        cd .. && mv "$source-study" "$source moved" && cd "$source moved"
-        snakemake --cores 2 --dry-run >../"$source.log" 2>&1
-        grep -q 'Nothing to be done' ../"$source.log"
-        echo "$source: nothing runs again after the folder is moved"
+        study "$source-balanced" quick
+        study "$source-three-phase" ieee37_unbalanced
     )
 done
