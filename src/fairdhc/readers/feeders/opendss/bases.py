@@ -1,4 +1,8 @@
-"""Base voltages for the buses to which a script gives none, or one of another voltage level."""
+"""Base voltages for the buses to which a script gives none, or one of another voltage level.
+
+The kV of the feeding source or winding stands in where a bus has no base, where `CalcVoltageBases`
+has no list, or where the base is over 15% from that kV and further from the solved voltage.
+"""
 
 import math
 from collections import defaultdict

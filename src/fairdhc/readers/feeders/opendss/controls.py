@@ -1,4 +1,9 @@
-"""OpenDSS's RegControl and CapControl as regulators and switched capacitors."""
+"""OpenDSS's RegControl and CapControl as regulators and switched capacitors.
+
+A regulator's band that is narrower than one tap counts as one tap, because OpenDSS rests there.
+`ControlMode=off` and `MaxTapChange=0` fix a control. A capacitor with unequal steps, or switched by
+the mean or extreme of its phases, may rest in any state.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

@@ -1,4 +1,9 @@
-"""A settled OpenDSS circuit as a three-phase feeder."""
+"""A settled OpenDSS circuit as a three-phase feeder.
+
+A line's rating holds on every conductor, at both ends. A transformer's is shared by each winding's
+kVA, and each half of a centre-tapped winding has at most half. A load's `Rneut` has no effect, as
+in OpenDSS's converged solution.
+"""
 
 import math
 from collections import Counter

@@ -1,4 +1,9 @@
-"""A script's load shapes, read as data. The engine never sees their values or opens their files."""
+"""A script's load shapes, read as data. The engine never sees their values or opens their files.
+
+The first value covers the first interval after midnight. An array of hours is interpolated to the
+longest even step that meets every hour. With `UseActual=yes` the values are kW and kvar, and the
+snapshot has the load at its peak, as in OpenDSS.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""A pandapower network as the script of a three-phase feeder."""
+"""A pandapower network as the script of a three-phase feeder.
+
+An `ext_grid` holds the positive sequence; the other two see its short-circuit impedance, or none if
+that is not given. A `trafo3w` is a star of three transformers with all sequences alike. For `Yzn`,
+`vk0_percent` is the zero-sequence impedance at the low side.
+"""
 
 import math
 from collections import defaultdict
