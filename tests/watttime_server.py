@@ -28,6 +28,10 @@ class Handler(BaseHTTPRequestHandler):
         fault = server.faults.pop(len(server.seen), None)
         if fault == "hang up":
             return
+        if fault in ("silence", "stall"):
+            if fault == "stall":
+                self.answer(200, '{"data": [', {"Content-Length": "999"})
+            return self.rfile.read(1)  # until the client gives up
         if fault:
             return self.answer(*fault)
         given = self.headers.get("Authorization")
@@ -45,13 +49,15 @@ class Handler(BaseHTTPRequestHandler):
             start.tzinfo and end.tzinfo and end - start <= timedelta(days=32)
         ):
             return self.answer(400, {"error": "INVALID_REQUEST"})
+        if end - start > server.longest:
+            return self.answer(504, "upstream request timeout")
         moments = [end - k * STEP for k in range((end - start) // STEP + 1)]  # newest first
         meta = {
             "units": "lbs_co2_per_mwh",
             "model": {"date": query.get("model", server.model)},
             "warnings": [{"type": "NOTICE", "message": f"Sent with {given}"}],
         }
-        data = [{"point_time": m.isoformat(), "value": rate(m)} for m in moments]
+        data = [{"point_time": m.isoformat(), "value": rate(m)} for m in moments if server.has(m)]
         self.answer(200, {"data": data, "meta": meta})
 
     def answer(self, status, body="", headers=()):
@@ -68,10 +74,14 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving():
-    """`faults` maps a request's number, from 1, to "hang up" or to (status, body, headers)."""
+    """`faults` maps a request's number, from 1, to (status, body, headers) or to a fault's name.
+
+    A span above `longest` gets HTTP 504, and `has` says which moments are published.
+    """
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.seen, server.faults, server.token, server.model = [], {}, "", "2023-03-01"
+        server.longest, server.has = timedelta.max, lambda moment: True
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server

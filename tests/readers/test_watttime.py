@@ -1,12 +1,14 @@
+import json
 import logging
-from datetime import UTC, date, datetime
+import os
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
 
 from fairdhc.errors import InputError
 from fairdhc.readers import SeriesSource, read_series
-from fairdhc.readers.watttime import Client, download_moer
+from fairdhc.readers.watttime import Client, download_day, download_moer
 from fairdhc.store import open_dataset
 from watttime_server import PASSWORD, SECRETS, USER, rate, serving
 
@@ -57,7 +59,7 @@ def test_every_point_arrives_once_and_in_order(server, download):
 def test_passing_faults_are_retried_after_the_asked_wait(server, download):
     server.faults = {
         1: (503,),
-        3: (429, "", {"Retry-After": "45"}),
+        3: (503, "", {"Retry-After": "45"}),
         4: "hang up",
         5: (200, '{"data": [', {"Content-Length": "999"}),
         6: (502, "", {"Retry-After": "Mon, 01 Jan 2024 00:02:00 GMT"}),
@@ -101,6 +103,102 @@ def test_an_empty_month_is_named_and_asked_for_again(server, download, caplog):
     assert "2024-02-10" not in download().read_text()
     assert "2024-02-01 to 2024-02-29: there are no values" in caplog.text
     assert "2024-02-10" in download().read_text()
+
+
+@pytest.mark.parametrize(
+    ("headers", "wait"), [({}, 300), ({"Retry-After": "45"}, 300), ({"Retry-After": "400"}, 400)]
+)
+@pytest.mark.parametrize("request_number", [1, 2])
+def test_the_rate_limit_is_waited_out(server, download, caplog, request_number, headers, wait):
+    server.faults = {request_number: (429, "", headers)}
+    download(end=date(2024, 1, 30))
+    assert download.waits == [wait]
+    assert f"too many requests within five minutes; trying again in {wait} s" in caplog.text
+
+
+def days_asked(server):
+    spans = [map(datetime.fromisoformat, (q["start"], q["end"])) for _, q in server.seen if q]
+    return [(end - start + timedelta(minutes=5)) / timedelta(days=1) for start, end in spans]
+
+
+def test_a_gateway_timeout_halves_the_span(server, download, tmp_path):
+    server.longest = timedelta(days=8)
+    halved = download().read_text()
+    assert days_asked(server) == [3, 29, 14.5, 7.25, 7.25, 7.25, 7.25, 3]
+    server.longest = timedelta.max
+    for file in tmp_path.rglob("*.json"):
+        file.unlink()
+    assert download().read_text() == halved
+
+
+@pytest.mark.parametrize("fault", ["silence", "stall"])
+def test_a_read_timeout_halves_the_span(server, download, monkeypatch, fault):
+    monkeypatch.setattr("fairdhc.readers.watttime.client.TIMEOUT_S", (10, 0.5))
+    server.faults = {2: fault}
+    assert len(download(end=date(2024, 1, 30)).read_text().splitlines()) == 2 + 3 * 288
+    assert days_asked(server)[:2] == [3, 1.5]
+
+
+def test_halving_ends_at_a_day(server, download):
+    server.longest = timedelta(0)
+    with pytest.raises(InputError, match="HTTP 504. What has arrived is kept"):
+        download()
+    assert days_asked(server) == [3, 1.5] + [0.75] * 7
+
+
+def test_halves_are_of_one_model_version(server, download):
+    older = {"units": "lbs_co2_per_mwh", "model": {"date": "2022-01-01"}}
+    server.faults = {2: (504,), 3: (200, {"data": [POINT], "meta": older})}
+    text = download(end=date(2024, 1, 30)).read_text()
+    assert "model 2023-03-01" in text
+    assert "2024-01-30T00:00:00+00:00,830.0" in text
+
+
+def test_a_month_with_gaps_is_asked_for_until_it_is_whole(server, download, caplog):
+    server.has = lambda moment: moment.day != 10
+    assert "2024-02-10" not in download().read_text()
+    assert "2024-02-01 to 2024-02-29: 288 of 8352 values are missing" in caplog.text
+    server.has = lambda moment: moment.day != 20
+    server.seen.clear()
+    assert len(download().read_text().splitlines()) == 2 + 35 * 288
+    download()
+    assert starts(server) == ["/login", "2024-02-01"]
+
+
+def test_a_part_month_of_an_earlier_release_opens_and_is_completed(download, tmp_path, monkeypatch):
+    file = tmp_path / "c/CAISO_NORTH/2024-01-29_2024-01-31.json"
+    file.parent.mkdir(parents=True)
+    file.write_text(json.dumps({"model": "2023-03-01", "values": {"2024-01-29T00:00:00+00:00": 1}}))
+    monkeypatch.delenv("WATTTIME_USER")
+    assert len(download(end=date(2024, 1, 30)).read_text().splitlines()) == 2 + 1
+    monkeypatch.setenv("WATTTIME_USER", USER)
+    assert len(download(end=date(2024, 1, 30)).read_text().splitlines()) == 2 + 3 * 288
+
+
+def test_days_that_are_not_over_are_asked_for_again(server, tmp_path):
+    today, path = datetime.now(UTC).date(), tmp_path / "moer.csv"
+    for _ in range(2):
+        server.seen.clear()
+        download_moer("CAISO_NORTH", today, today, path, cache=tmp_path / "c")
+        assert len(server.seen) > 1
+    os.utime(path, (0, 0))
+    assert download_day(path, today, today) >= today
+
+
+def test_only_a_download_with_gaps_falls_due(server, download, monkeypatch):
+    def due():
+        path = download(end=day)
+        os.utime(path, (0, 0))
+        return download_day(path, day, day) != date(1970, 1, 1)
+
+    day = date(2024, 1, 30)
+    server.has = lambda moment: moment != datetime(2024, 1, 30, tzinfo=UTC)
+    assert due()
+    monkeypatch.delenv("WATTTIME_USER")
+    assert not due()
+    monkeypatch.setenv("WATTTIME_USER", USER)
+    server.has = lambda moment: True
+    assert not due()
 
 
 META = {"units": "percentile", "model": {"date": "2023-03-01"}}

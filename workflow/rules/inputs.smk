@@ -53,10 +53,14 @@ with checked():
     DOWNLOADS = watttime_requests(config)
 
 DOWNLOAD = f"{RESULTS}/watttime/{{region}}.csv"
-MOER, MOER_FILES = {}, {}
+MOER, MOER_FILES, DOWNLOAD_DAYS = {}, {}, {}
 for region, entry in REGIONS.items():
     if region in DOWNLOADS:
+        from fairdhc.readers.watttime import download_day  # slow to import
+
         MOER_FILES[region] = DOWNLOAD.format(region=region)
+        days = DOWNLOADS[region]["start"], DOWNLOADS[region]["end"]
+        DOWNLOAD_DAYS[region] = str(download_day(MOER_FILES[region], *days))
         MOER[region] = downloaded_series(entry["moer"], config["period"], MOER_FILES[region])
     else:
         MOER[region] = entry["moer"]
@@ -74,6 +78,7 @@ rule watttime_moer:
         DOWNLOAD,
     params:
         request=lambda wildcards: DOWNLOADS[wildcards.region],
+        day=lambda wildcards: DOWNLOAD_DAYS[wildcards.region],
     log:
         f"{RESULTS}/logs/watttime/{{region}}.log",
     priority: 20

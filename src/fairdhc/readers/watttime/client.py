@@ -14,6 +14,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import requests
+from urllib3.exceptions import ReadTimeoutError
 
 from fairdhc import __version__
 from fairdhc.errors import InputError
@@ -21,6 +22,7 @@ from fairdhc.errors import InputError
 ATTEMPTS = 7
 LONGEST_WAIT_S = 600
 MAX_ANSWER_BYTES = 20_000_000  # a month is about 0.6 MB
+RATE_WINDOW_S = 300  # WattTime counts requests over a rolling five minutes
 TIMEOUT_S = (10, 60)  # to connect, and for each read
 TOKEN_S = 25 * 60  # tokens last 30 minutes
 
@@ -33,6 +35,15 @@ _ADVICE = {
 }
 
 logger = logging.getLogger("fairdhc")
+
+
+class TooSlowError(Exception):
+    """The server ran out of time on a request that the caller can make smaller."""
+
+
+def has_credentials() -> bool:
+    """Whether the environment holds a user name and a password."""
+    return all(os.environ.get(name) for name in _VARIABLES)
 
 
 class Client:
@@ -55,14 +66,20 @@ class Client:
         self._renew_at = 0.0
         self._secrets: set[str] = set()
 
-    def get(self, path: str, params: Mapping[str, str], *, place: str) -> Any:
-        """Return the JSON that `path` answers with. `place` names the request in messages."""
+    def get(
+        self, path: str, params: Mapping[str, str], *, place: str, divisible: bool = False
+    ) -> Any:
+        """Return the JSON that `path` answers with. `place` names the request in messages.
+
+        Raises:
+            TooSlowError: On HTTP 504 or a read timeout, if the request is `divisible`.
+        """
         if self._clock() >= self._renew_at:
             self._login()
-        status, body = self._request(path, params, f"Bearer {self._token}", place)
+        status, body = self._request(path, params, f"Bearer {self._token}", place, divisible)
         if status == 401:
             self._login()
-            status, body = self._request(path, params, f"Bearer {self._token}", place)
+            status, body = self._request(path, params, f"Bearer {self._token}", place, divisible)
         answer = _json(body)
         if status != 200:
             fields = answer if isinstance(answer, dict) else {}
@@ -101,7 +118,12 @@ class Client:
         self._token, self._renew_at = token, self._clock() + TOKEN_S
 
     def _request(
-        self, path: str, params: Mapping[str, str], authorization: str, place: str
+        self,
+        path: str,
+        params: Mapping[str, str],
+        authorization: str,
+        place: str,
+        divisible: bool = False,
     ) -> tuple[int, bytes]:
         """Send a request until its answer is not a passing fault; return status and body."""
 
@@ -130,15 +152,24 @@ class Client:
                         )
                     if status != 429 and status < 500:
                         return status, _body(response, place)
-                    problem = f"HTTP {status}"
+                    problem, slow = f"HTTP {status}", status == 504
+                    if status == 429:
+                        problem += ", too many requests within five minutes"
+                        wait_s = max(wait_s, RATE_WINDOW_S)
                     wait_s = max(wait_s, self._asked_wait_s(response.headers.get("Retry-After")))
             except requests.exceptions.SSLError:
                 raise InputError(f"{place}: no trusted TLS connection could be made.") from None
             except requests.RequestException as error:
                 problem = f"no answer ({type(error).__name__})"  # its text may hold a proxy's login
+                # A timeout within the body comes as a ConnectionError.
+                slow = any(isinstance(cause, ReadTimeoutError) for cause in error.args)
             if wait_s > LONGEST_WAIT_S:
                 problem += f", and the server asks to wait {wait_s:.0f} s"
                 break
+            if slow and divisible:
+                logger.warning("%s: %s; halving the span in %.0f s", place, problem, wait_s)
+                self._sleep(wait_s)
+                raise TooSlowError
             if attempt < ATTEMPTS:
                 logger.warning("%s: %s; trying again in %.0f s", place, problem, wait_s)
                 self._sleep(wait_s)
