@@ -27,9 +27,9 @@ fi
 work=$2
 shift 2
 
-feeder=ieee37 last_day=2013-06-22
+feeder=ieee37 last_day=2013-06-22 over_time=true
 if [ "${1-}" = --three-phase ]; then
-    feeder=ieee37_unbalanced last_day=2013-06-20
+    feeder=ieee37_unbalanced last_day=2013-06-20 over_time=false
     shift
 fi
 
@@ -80,6 +80,7 @@ period: {start: 2013-06-20, end: $last_day}
 step_minutes: 60
 scenarios: [s1f2]
 demand_cases: {nominal: 1.0}
+over_time: $over_time
 chunks: 3
 EOF
 study=(snakemake "$@" --snakefile "$root/Snakefile" --configfile "$work/study.yaml")
