@@ -14,11 +14,13 @@ fail() { echo "$*" >&2; exit 1; }
 
 if [ "${1-}" != --inside ]; then
     [ "$(id -u)" = 0 ] || fail "Starting Slurm needs root."
-    for tool in slurmctld slurmd sbatch munged ip unshare snakemake; do
+    for tool in slurmctld slurmd sbatch munged ip setpriv unshare snakemake; do
         command -v $tool >/dev/null || fail "$tool is missing; see the top of $0."
     done
     work=$(mktemp -d)
-    if unshare --net --pid --fork --kill-child --mount-proc "$0" --inside "$work" "$@"; then
+    # unshare ignores SIGTERM, so without setpriv it would outlive a stopped script.
+    if setpriv --pdeathsig KILL unshare --net --pid --fork --kill-child --mount-proc \
+        "$0" --inside "$work" "$@"; then
         [ -n "${KEEP-}" ] && echo "The work folder is $work" || rm -rf "$work"
         exit
     fi
