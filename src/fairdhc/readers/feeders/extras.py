@@ -6,9 +6,6 @@ from typing import Any
 
 from fairdhc.errors import InputError
 
-# As in pyproject.toml. Named outright, they install wherever fairdhc itself came from.
-_PACKAGES = {"pandapower": "pandapower>=3.1"}
-
 
 def library(module: str, extra: str, path: Path) -> Any:
     """Import `module`, or say how to install the optional extra that brings it."""
@@ -16,6 +13,7 @@ def library(module: str, extra: str, path: Path) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{path}: reading it needs the optional extra `{extra}` ({error}). Run "
-            f'`pip install "{_PACKAGES[extra]}"`; or, if you use ./run, `./run --extras`.'
+            f"{path}: reading it needs the optional extra `{extra}` ({error}). Install fairdhc "
+            f'again with it: `pip install ".[{extra}]"` in a clone, or `pip install '
+            f'"fairdhc[{extra}] @ git+REPOSITORY_URL"`; or, if you use ./run, `./run --extras`.'
         ) from None
