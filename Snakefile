@@ -16,6 +16,7 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/workarounds.smk"
+include: "workflow/rules/screen.smk"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/feeder.smk"
 include: "workflow/rules/inputs.smk"
@@ -36,6 +37,6 @@ rule all:
     default_target: True
     localrule: True
     message:
-        f"The study is in {RESULTS}/; open {RESULTS}/report.html"
+        f"The study is in {RESULTS}/"
     input:
         TARGETS,

@@ -1,9 +1,11 @@
 """Fixtures that run the workflow. The tiny study runs once, however many tests and workers ask."""
 
-import fcntl
 import json
 import os
+import sqlite3
 import subprocess
+import sys
+from contextlib import closing, nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -48,7 +50,7 @@ def _run_workflow(workdir, *args, python, cores=2, check=True, root=ROOT, **conf
 @pytest.fixture(scope="session")
 def python():
     """An interpreter that starts quickly, for Snakemake and its jobs."""
-    with warm_python() as program:
+    with warm_python() if hasattr(os, "fork") else nullcontext(sys.executable) as program:
         yield program
 
 
@@ -63,9 +65,15 @@ def tiny_run(tmp_path_factory, run_workflow):
     base = tmp_path_factory.getbasetemp()
     if "PYTEST_XDIST_WORKER" in os.environ:
         base = base.parent
-    with open(base / "tiny.lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    # SQLite's lock works on every system, and ends with the process that holds it.
+    with closing(sqlite3.connect(base / "tiny.lock", timeout=3600)) as lock:
+        lock.execute("BEGIN EXCLUSIVE")
         if not (base / "tiny.done").exists():
-            run_workflow(base / "tiny")
-            (base / "tiny.done").touch()
+            (base / "tiny.done").write_text(run_workflow(base / "tiny").stdout, encoding="utf-8")
     return base / "tiny/results"
+
+
+@pytest.fixture(scope="session")
+def tiny_screen(tiny_run):
+    """What that run printed."""
+    return (tiny_run.parents[1] / "tiny.done").read_text(encoding="utf-8")

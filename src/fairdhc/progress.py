@@ -11,6 +11,9 @@ from typing import TypeVar
 Progress = Callable[[int, int, str], None]
 """Is told the steps that are done, their number, and what goes on now (or nothing)."""
 
+RELAYED = "FAIRDHC_LOGS_ARE_RELAYED"
+"""If this environment variable is set, jobs print only their errors; a `Screen` does the rest."""
+
 _Item = TypeVar("_Item")
 
 

@@ -73,8 +73,12 @@ def test_a_module_with_a_prefix_and_renamed_rules(tiny_run, tmp_path):
     snakemake()
     ours, theirs = map(xr.load_dataset, (tmp_path / "copy.nc", tiny_run / "dhc/high/s1.nc"))
     xr.testing.assert_equal(ours, theirs)
-    plan = snakemake("--dry-run", "--printshellcmds", "dhc_all")
+    plan = snakemake("--dry-run", "dhc_all")
     assert "east/results/report.html" in plan and "east/east" not in plan
-    assert "rm -f -- east/results/figures/" in plan
     assert "dhc_hosting_capacity" not in plan
+    stale = tmp_path / "east/results/figures/fig11_epsilon.png"
+    stale.parent.mkdir()
+    stale.touch()
+    snakemake("dhc_left_out")
+    assert not stale.exists()
     assert not (tmp_path / "results").exists()

@@ -68,8 +68,9 @@ def test_cubes_equal_the_reference_engine(tiny_run, case, scenario):
 
 def test_one_core_and_chunks_give_the_same_cubes(tiny_run, run_workflow, tmp_path):
     names = ["dhc/high/s1.nc", "dhc/high/s1f2.nc"]
-    done = run_workflow(tmp_path, *(f"results/{name}" for name in names), cores=1, chunks=2)
-    events = re.findall(r"^(Job|Finished) (?:jobid: )?\d+", done.stdout, re.MULTILINE)
+    run_workflow(tmp_path, *(f"results/{name}" for name in names), cores=1, chunks=2)
+    (log,) = (tmp_path / ".snakemake/log").iterdir()
+    events = re.findall(r"^(Job|Finished) (?:jobid: )?\d+", log.read_text(), re.MULTILINE)
     assert events == ["Job", "Finished"] * 8  # one at a time
     for name in names:
         ours, theirs = (xr.load_dataset(root / name) for root in (tmp_path / "results", tiny_run))

@@ -37,4 +37,5 @@ def test_an_unknown_bus_is_named(run_workflow, tmp_path):
     done = run_workflow(tmp_path, "feeder", check=False, feeder={"der_nodes": ["712", "7120"]})
     (error,) = [line for line in failure(done).splitlines() if line.startswith("ERROR")]
     assert "7120" in error
+    assert done.stdout.count("results/logs/feeder.log") == 1
     assert not (tmp_path / "results/inputs/feeder.json").exists()

@@ -117,7 +117,7 @@ with checked():
         schema=load_schema(ROOT / "config/schema"),
     )
 
-RESULTS = os.path.normpath(os.path.expanduser(config["results"]))
+RESULTS = Path(os.path.normpath(os.path.expanduser(config["results"]))).as_posix()
 SCENARIOS = config["scenarios"]
 DEMAND_CASES = config["demand_cases"]
 REGIONS = config["regions"]

@@ -102,12 +102,13 @@ rule left_out:
         stale=lambda wildcards, output: [
             str(Path(output[0]).parents[1] / os.path.relpath(file, RESULTS)) for file in STALE
         ],
+        code=code("left_out.py"),
     log:
         f"{RESULTS}/logs/left_out.log",
     conda:
         environment
-    shell:
-        "rm -f -- {params.stale:q}; printf '%s\\n' {params.notes:q} | tee {output:q} {log:q} >&2"
+    script:
+        "../scripts/left_out.py"
 
 
 TARGETS += exhibit_files("figures", made(FIGURES)) + exhibit_files("tables", made(TABLES))

@@ -22,8 +22,6 @@ rule download_package:
         "Downloading {wildcards.package} {wildcards.release}, without installing it"
     output:
         temp(f"{RESULTS}/resources/{{package}}-{{release}}-py3-none-any.whl"),
-    params:
-        folder=subpath(output[0], parent=True),
     wildcard_constraints:
         package="[a-z]+",
         release=r"[\d.]+",
@@ -31,9 +29,8 @@ rule download_package:
         f"{RESULTS}/logs/resources/{{package}}-{{release}}.log",
     conda:
         environment
-    shell:
-        "pip download --no-deps --only-binary :all: --dest {params.folder:q}"
-        " {wildcards.package}=={wildcards.release} > {log:q} 2>&1"
+    script:
+        "../scripts/download_package.py"
 
 
 rule extract_resource:

@@ -1,19 +1,27 @@
-"""Remedies for three faults of Snakemake, each applied only to the versions that have it."""
+"""Remedies for faults of Snakemake, each applied only where the fault is."""
 
+import logging
 import os
 import shlex
 import sys
 
 from snakemake import __version__ as snakemake_version
 from snakemake.jobs import Job
+from snakemake.logging import logger
 
 SNAKEMAKE = tuple(map(int, snakemake_version.split(".")[:2]))
 
 # Scripts are started without quoting the interpreter, which fails under "My Documents".
 # Still so in 9.27: https://github.com/snakemake/snakemake/issues/2645
-if SNAKEMAKE < (10, 0) and shlex.quote(sys.executable) != sys.executable:
+INTERPRETER = sys.executable.replace(os.sep, "/")
+if SNAKEMAKE < (10, 0) and shlex.quote(INTERPRETER) != INTERPRETER:
     folder, sys.executable = os.path.split(sys.executable)
     os.environ.update(PATH=os.pathsep.join([folder, *os.get_exec_path()]))
+
+# The log file has the locale's encoding, which on Windows lacks letters that a name may hold.
+for handler in logger.handlers:
+    if isinstance(handler, logging.FileHandler) and handler.stream:
+        handler.stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
 # A job that is the only one ready does not take its core, but gives one back when it ends. After

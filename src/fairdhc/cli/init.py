@@ -57,7 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
             if os.access(source, os.X_OK):
                 path.chmod(path.stat().st_mode | 0o100)
         undo.pop_all()
-    print(_NEXT.format(folder=folder, quoted=shlex.quote(str(folder))), file=sys.stderr)
+    quoted = f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))
+    print(_NEXT.format(folder=folder, quoted=quoted), file=sys.stderr)
 
 
 def _files() -> Iterator[tuple[Path, Path]]:

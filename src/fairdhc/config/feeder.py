@@ -59,7 +59,7 @@ def outline(keys: Mapping[str, Any], files: Sequence[Path], *, cache: Path, code
     asked += [(str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     kept = cache / f"{hashlib.sha256(json.dumps(asked).encode()).hexdigest()[:32]}.json"
     with contextlib.suppress(OSError, ValueError, TypeError):
-        return Outline(*json.loads(kept.read_text()))
+        return Outline(*json.loads(kept.read_text(encoding="utf-8")))
     try:
         feeder = _read(keys)
     except InputError:
@@ -68,7 +68,7 @@ def outline(keys: Mapping[str, Any], files: Sequence[Path], *, cache: Path, code
     found = Outline(isinstance(feeder, PhaseFeeder), len(feeder.buses), customers)
     if files or found.three_phase:
         with contextlib.suppress(OSError), atomic(kept) as partial:
-            partial.write_text(json.dumps(found))
+            partial.write_text(json.dumps(found), encoding="utf-8")
     return found
 
 

@@ -1,8 +1,9 @@
 """What every workflow script shares: its log, its progress and how it reports bad input."""
 
 import logging
-import resource
+import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 import netCDF4
 
 from fairdhc.errors import InputError
-from fairdhc.progress import logged
+from fairdhc.progress import RELAYED, logged
 from fairdhc.store import atomic
 
 __all__ = ["atomic", "blocks", "chunk_steps", "job"]
@@ -26,9 +27,10 @@ _CHUNK_CACHE_BYTES = 4 << 20
 def job(snakemake: Any) -> Iterator[logging.Logger]:
     """Run the body of a workflow script.
 
-    Records of the ``fairdhc`` logger go to the rule's log; warnings, errors and progress also
-    reach the terminal. Bad input, or a file that cannot be read or written, ends the job with one
-    message and exit status 1. Any other exception is a fault of ours and keeps its traceback.
+    Records of the ``fairdhc`` logger go to the rule's log; errors also reach the terminal, and so
+    do warnings and progress unless a `Screen` relays them. Bad input, or a file that cannot be read
+    or written, ends the job with one message and exit status 1. Any other exception is a fault of
+    ours and keeps its traceback.
     The log of a finished job ends with its CPU time and peak memory.
     """
     netCDF4.set_chunk_cache(_CHUNK_CACHE_BYTES)
@@ -38,7 +40,8 @@ def job(snakemake: Any) -> Iterator[logging.Logger]:
         logger.addHandler(handler)
     try:
         yield logger
-        logger.info("%s used %.2f s of CPU time and %.0f MB", _name(snakemake), *_usage())
+        usage = time.process_time(), _peak_bytes() / 1e6
+        logger.info("%s used %.2f s of CPU time and %.0f MB", _name(snakemake), *usage)
     except InputError as error:
         logger.error("%s", error)
         raise SystemExit(1) from None
@@ -73,20 +76,27 @@ def _name(snakemake: Any) -> str:
     return " ".join([snakemake.rule, *map(str, snakemake.wildcards)])
 
 
-def _usage() -> tuple[float, float]:
-    """This process's CPU time (s) and peak resident memory (MB)."""
-    own = resource.getrusage(resource.RUSAGE_SELF)
-    peak_bytes = own.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    # On Linux that is never less than what Snakemake held when it started the job.
-    with suppress(OSError, IndexError):
-        status = Path("/proc/self/status").read_bytes()
-        peak_bytes = 1024 * int(status.split(b"VmHWM:")[1].split()[0])
-    return own.ru_utime + own.ru_stime, peak_bytes / 1e6
+def _peak_bytes() -> int:
+    """The most resident memory that this process has held."""
+    if sys.platform == "win32":
+        import psutil  # comes with Snakemake
+
+        return int(psutil.Process().memory_info().peak_wset)
+    else:
+        import resource
+
+        # Linux's getrusage never gives less than what Snakemake held when it started the job.
+        with suppress(OSError, IndexError):
+            status = Path("/proc/self/status").read_bytes()
+            return 1024 * int(status.split(b"VmHWM:")[1].split()[0])
+        unit = 1 if sys.platform == "darwin" else 1024
+        return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _handlers(snakemake: Any) -> list[logging.Handler]:
     name = _name(snakemake).replace("%", "%%")
     terminal = logging.StreamHandler(sys.stderr)
+    terminal.setLevel(logging.ERROR if RELAYED in os.environ and snakemake.log else logging.INFO)
     terminal.addFilter(lambda r: r.levelno >= logging.WARNING or hasattr(r, "progress"))
     terminal.setFormatter(logging.Formatter(f"%(levelname)s [{name}] %(message)s"))
     if not snakemake.log:
