@@ -66,4 +66,7 @@ with job(snakemake) as log, read_raw(paths.demand) as file, open_dataset(paths.s
     answers = answer_requests(queue, keep)
     answers.attrs |= {"time_zone": axis.time_zone, "step_minutes": axis.step_minutes}
     answers.attrs |= {"demand_case": params.case["demand_case"], "band": int(bool(demand.band))}
-    write_netcdf(answers, snakemake.output.answers, settings=settings, warnings=warnings)
+    title = "Answers to connection requests"
+    write_netcdf(
+        answers, snakemake.output.answers, title=title, settings=settings, warnings=warnings
+    )

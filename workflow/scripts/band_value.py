@@ -35,5 +35,12 @@ with job(snakemake), open_dataset(paths.solar) as solar, open_dataset(paths.moer
         moer_source=moer.attrs["label"],
         carbon_price=settings["prices"]["carbon_prices_usd_per_t"][0],
     )
-    write_netcdf(result, snakemake.output.netcdf, settings=settings, warnings=read_warnings(moer))
+    title = "Cost of a demand band"
+    write_netcdf(
+        result,
+        snakemake.output.netcdf,
+        title=title,
+        settings=settings,
+        warnings=read_warnings(moer),
+    )
     write_csv(tidy(result), snakemake.output.band)

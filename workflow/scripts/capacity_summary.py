@@ -20,6 +20,9 @@ with job(snakemake) as log:
     warnings = [text for _, cube in each_cube(names, paths.cubes) for text in read_warnings(cube)]
     warnings += read_warnings(summary)
     stored = summary.assign({MONTH_HOUR: lowest[MONTH_HOUR]})
-    write_summary(stored, snakemake.output.netcdf, demand, paths, settings={}, warnings=warnings)
+    title = "Static limits and fairness"
+    write_summary(
+        stored, snakemake.output.netcdf, demand, paths, title=title, settings={}, warnings=warnings
+    )
     for name, frame in capacity_frames(summary).items():
         write_csv(frame, snakemake.output[name])

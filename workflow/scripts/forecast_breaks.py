@@ -26,5 +26,6 @@ with job(snakemake) as log, open_dataset(paths.demand) as demand:
     warnings = [] if result["judged_steps"].any() else [TOO_SHORT]
     for warning in warnings:
         log.warning(warning)
-    write_netcdf(result, snakemake.output.netcdf, settings=settings, warnings=warnings)
+    title = "Limits under forecast errors"
+    write_netcdf(result, snakemake.output.netcdf, title=title, settings=settings, warnings=warnings)
     write_csv(tidy(result), snakemake.output.forecast)

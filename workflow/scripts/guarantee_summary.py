@@ -43,5 +43,6 @@ with job(snakemake) as log, open_dataset(snakemake.input.demand) as demand:
     summary = described(stack_cubes(cubes, summarise))
     if "node" not in {dim for values in summary.values() for dim in values.dims}:
         summary = summary.drop_vars("node")
-    write_netcdf(summary, snakemake.output.netcdf, settings=params.method, warnings=[])
+    title = "Cost of the guarantee"
+    write_netcdf(summary, snakemake.output.netcdf, title=title, settings=params.method, warnings=[])
     write_csv(guarantee_frame(summary), snakemake.output.guarantee)

@@ -24,4 +24,5 @@ with job(snakemake), read_raw(paths.cube) as cube, read_raw(paths.fixed) as fixe
     about = {"long_name": "most PV at which no node loses over most_loss", "units": "MW"}
     variable = "sizing", np.array(sizes, float), about | {"most_loss": most_loss}
     result = xr.Dataset({"joint_size": variable}, {"sizing": list(limits)})
-    write_netcdf(result, snakemake.output[0], settings=settings)
+    title = "Joint PV size"
+    write_netcdf(result, snakemake.output[0], title=title, settings=settings)

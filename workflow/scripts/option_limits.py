@@ -31,4 +31,5 @@ with job(snakemake) as log, open_dataset(paths.demand) as whole:
     limits.attrs = {key: whole.attrs[key] for key in ("step_minutes", "period_start", "period_end")}
     limits.attrs |= {"steps": count, "sampled_steps": steps.size, "demand_case": wildcards.demand}
     limits.attrs |= {"scenario": scenario.name, "label": scenario.label or scenario.name}
-    write_netcdf(with_units(limits), snakemake.output[0], settings=settings)
+    title = "Limits under an option"
+    write_netcdf(with_units(limits), snakemake.output[0], title=title, settings=settings)

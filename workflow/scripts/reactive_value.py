@@ -28,5 +28,6 @@ with job(snakemake), open_dataset(paths.solar) as solar, open_dataset(paths.dema
         parts.append(part)
         attrs.append(limits.attrs)
     result = by_scenario(parts, attrs).assign_attrs(capacity_increase=settings["increase"])
-    write_netcdf(result, snakemake.output.netcdf, settings=settings, warnings=[])
+    title = "Value of reactive power"
+    write_netcdf(result, snakemake.output.netcdf, title=title, settings=settings, warnings=[])
     write_csv(tidy(result), snakemake.output.reactive)

@@ -22,5 +22,6 @@ with job(snakemake), open_dataset(paths.limits[0]) as first, open_dataset(paths.
     losses.attrs = {key: settings[key] for key in ("scenario", "demand_case", "least_weight")}
     losses.attrs["increase"] = math.nan if settings["pv_mw"] else float(settings["increase"])
     losses.attrs["most_loss"] = joint["joint_size"].attrs["most_loss"]
-    write_netcdf(losses, snakemake.output.netcdf, settings=settings)
+    title = "Curtailment under each rule"
+    write_netcdf(losses, snakemake.output.netcdf, title=title, settings=settings)
     write_csv(summary_frame(losses), snakemake.output.summary)

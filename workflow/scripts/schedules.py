@@ -10,5 +10,8 @@ paths = snakemake.input
 
 with job(snakemake) as log, open_dataset(paths.solar) as solar:
     losses = schedule_losses(each_cube(snakemake.params.cubes, paths.cubes, log), solar_of(solar))
-    write_summary(losses, snakemake.output.netcdf, solar, paths, settings={}, warnings=[])
+    title = "Energy under fixed schedules"
+    write_summary(
+        losses, snakemake.output.netcdf, solar, paths, title=title, settings={}, warnings=[]
+    )
     write_csv(schedule_frame(losses), snakemake.output.schedules)

@@ -13,5 +13,6 @@ with job(snakemake) as log:
     solar = open_dataset(paths.solar)
     cubes = each_cube(params.cubes, paths.cubes, log)
     study = sensitivity_study(cubes, solar_of(solar), **params.sweep)
-    write_summary(study, snakemake.output.netcdf, solar, paths, settings=params.sweep)
+    title = "Sensitivity of the economics"
+    write_summary(study, snakemake.output.netcdf, solar, paths, title=title, settings=params.sweep)
     write_csv(sensitivity_frame(study), snakemake.output.sensitivity)

@@ -15,7 +15,8 @@ with job(snakemake) as log:
     cubes = each_cube(params.cubes, paths.cubes, log)
     if not paths.get("moer"):
         study = sweep_study(cubes, solar_of(solar), **params.sweep)
-        write_summary(study, output.netcdf, solar, paths, settings=params.sweep)
+        title = "Added and curtailed energy"
+        write_summary(study, output.netcdf, solar, paths, title=title, settings=params.sweep)
     else:
         names, labels, prices = zip(*params.regions, strict=True)
         moer = [open_dataset(path) for path in paths.moer]
@@ -28,6 +29,9 @@ with job(snakemake) as log:
         study.coords["moer_source"] = "region", [series.attrs["label"] for series in moer]
         settings = params.sweep | params.finance
         warnings = [text for data in (*moer, study) for text in read_warnings(data)]
-        write_summary(study, output.netcdf, solar, paths, settings=settings, warnings=warnings)
+        title = "Economics of added PV"
+        write_summary(
+            study, output.netcdf, solar, paths, title=title, settings=settings, warnings=warnings
+        )
         for name, frame in economics_frames(study).items():
             write_csv(frame, output[name])

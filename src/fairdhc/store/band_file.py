@@ -69,6 +69,7 @@ def write_band(
     chunks = (min(steps, steps_per_block(buses)), buses)
     with atomic(path) as partial, netCDF4.Dataset(partial, "w") as file:
         file.setncatts({name: demand.getncattr(name) for name in ("step_minutes", "time_zone")})
+        file.title = "Demand band"
         file.createDimension("time", steps)
         file.createDimension(dims[1], buses)
         file.createVariable("time", "i8", ("time",))[:] = demand["time"][:]

@@ -7,7 +7,7 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from fairdhc.store.netcdf import add_names, add_series, read_blocks, steps_per_block
+from fairdhc.store.netcdf import Packing, add_names, add_series, read_blocks, steps_per_block
 
 BY_BUS = ("demand", "reactive_demand", "existing_pv")
 BY_DEVICE = ("customer_demand", "customer_reactive_demand", "generation", "reactive_generation")
@@ -67,7 +67,8 @@ def add_like(
     if by_scenario:
         attrs["coordinates"] = "label"
     dims = (*model.dimensions, *["scenario"] * by_scenario)
-    return add_series(cube, name, f"{model.dtype.kind}{model.dtype.itemsize}", dims, attrs)
+    dtype = f"{model.dtype.kind}{model.dtype.itemsize}"
+    return add_series(cube, name, dtype, dims, attrs, Packing.of(model))
 
 
 def named_places(places: Sequence[str], index: NDArray[Any]) -> NDArray[Any]:

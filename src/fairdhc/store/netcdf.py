@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import math
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,37 @@ if TYPE_CHECKING:
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 TIME_ENCODING = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"}
+NO_LEAP_SECONDS = {"units_metadata": "leap_seconds: none"}
 TIME_ATTRS = {"standard_name": "time", "long_name": "start of the step (UTC)", "axis": "T"}
+TIME_ATTRS |= NO_LEAP_SECONDS
+_SHORTEST_COLUMN = 1024  # steps; shorter chunks are slow to read
+
+
+class Packing(NamedTuple):
+    """How a variable is deflated: its bytes shuffled or not, its columns apart or together."""
+
+    shuffle: bool = True
+    by_column: bool = False
+
+    @classmethod
+    def of(cls, variable: Any) -> Packing:
+        """That of a stored variable along time."""
+        by_column = variable.ndim == 2 and variable.chunking()[1] == 1
+        return cls(variable.filters()["shuffle"], by_column)
+
+    @classmethod
+    def tightest(cls, values: NDArray[Any]) -> Packing:
+        """The best for (step, column) values. Demand repeats itself, which a shuffle hides."""
+        block = values[: steps_per_block(values.shape[1])]
+
+        def size(packing: Packing) -> int:
+            parts = block.T if packing.by_column else [block]
+            raw = (part.ravel().view("u1").reshape(-1, block.itemsize) for part in parts)
+            ordered = (each.T if packing.shuffle else each for each in raw)
+            return sum(len(zlib.compress(b.tobytes(), COMPRESSION["complevel"])) for b in ordered)
+
+        splits = (False, True) if len(block) >= _SHORTEST_COLUMN else (False,)
+        return min((cls(shuffle, split) for split in splits for shuffle in (True, False)), key=size)
 
 
 def steps_per_block(width: int) -> int:
@@ -45,14 +76,21 @@ def add_names(file: netCDF4.Dataset, dim: str, names: Sequence[str], long_name: 
 
 
 def add_series(
-    file: netCDF4.Dataset, name: str, dtype: str, dims: tuple[str, ...], attrs: Mapping[str, Any]
+    file: netCDF4.Dataset,
+    name: str,
+    dtype: str,
+    dims: tuple[str, ...],
+    attrs: Mapping[str, Any],
+    packing: Packing | None = None,
 ) -> Any:
     """Add a variable along time, chunked so that one scenario or one stretch reads quickly."""
     rest = [1 if dim == "scenario" else max(1, len(file.dimensions[dim])) for dim in dims[1:]]
     steps = max(1, min(len(file.dimensions["time"]), steps_per_block(math.prod(rest))))
     fill = np.nan if dtype.startswith("f") else False
+    shuffle, by_column = packing or Packing()
+    chunks = (steps, *(1 if by_column else size for size in rest))
     variable = file.createVariable(
-        name, dtype, dims, chunksizes=(steps, *rest), fill_value=fill, **COMPRESSION
+        name, dtype, dims, chunksizes=chunks, fill_value=fill, **COMPRESSION | {"shuffle": shuffle}
     )
     variable.setncatts(attrs)
     variable.set_auto_mask(False)
@@ -78,6 +116,7 @@ def global_attrs(
     """The attributes of a file: versions, and JSON for settings, input hashes and warnings."""
     attrs = {"Conventions": "CF-1.11", "format_version": FORMAT_VERSION}
     attrs["fairdhc_version"] = __version__
+    attrs["history"] = f"Written by fairdhc {__version__}"  # undated, so that reruns are the same
     if settings is not None:
         attrs["settings"] = json.dumps(settings, default=str)
     if inputs is not None:
@@ -91,6 +130,7 @@ def write_netcdf(
     dataset: xr.Dataset,
     path: PathLike,
     *,
+    title: str | None = None,
     settings: Mapping[str, Any] | None = None,
     inputs: Mapping[str, PathLike] | None = None,
     warnings: Iterable[str] | None = None,
@@ -98,12 +138,13 @@ def write_netcdf(
     """Write a dataset compressed, and chunked along ``time`` so that a slice is cheap to read.
 
     ``settings`` are the config values behind it and ``inputs`` the files to hash, by role. Where
-    one of the three keywords is left out, the dataset's own attribute stays.
+    a keyword is left out, the dataset's own attribute stays.
     """
     dataset = dataset.drop_encoding()
     dataset.attrs = dataset.attrs | global_attrs(
         settings=settings, inputs=inputs, warnings=warnings
     )
+    dataset.attrs["title"] = title or dataset.attrs.get("title", "Results of a fairdhc study")
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in dataset.variables.items():
         entry = encoding[name] = {}

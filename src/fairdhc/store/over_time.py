@@ -15,7 +15,7 @@ from fairdhc.store.cube_parts import add_like
 from fairdhc.store.demand import read_demand
 from fairdhc.store.feeder import read_feeder
 from fairdhc.store.files import PathLike, atomic
-from fairdhc.store.netcdf import add_series, global_attrs, open_dataset
+from fairdhc.store.netcdf import NO_LEAP_SECONDS, add_series, global_attrs, open_dataset
 from fairdhc.store.pv import Floats, solar_of
 
 if TYPE_CHECKING:
@@ -106,6 +106,7 @@ def losses_dataset(
     losses = xr.Dataset(
         {"pv_size": rule_file["pv_size"].load()}, {"rule": list(sums), "day": days.astype("M8[ns]")}
     )
+    losses["day"].attrs = {"long_name": "local day", **NO_LEAP_SECONDS}
     for position, name in enumerate(("available", "curtailed")):
         values = np.array([pair[position] for pair in sums.values()])
         about = {"long_name": f"{name} PV energy", "units": "MWh"}

@@ -15,7 +15,7 @@ from fairdhc.grid.three_phase.parts import Device
 from fairdhc.series import Aligned, Axis, Coverage, Study
 from fairdhc.series.align import Floats
 from fairdhc.store.files import PathLike, atomic
-from fairdhc.store.netcdf import add_series, open_dataset, write_netcdf
+from fairdhc.store.netcdf import Packing, add_series, open_dataset, write_netcdf
 
 # Name in the file: dimension after time, description, unit.
 _DEMAND = {
@@ -39,7 +39,7 @@ def write_demand(study: Study, path: PathLike, **provenance: Any) -> None:
     On three phases they are by customer and by generator, and summed by bus and by DER node.
     """
     dataset = _on_axis(study.axis, study.coverage, study.coverage["demand"].label, study.period)
-    dataset.attrs |= {"model": "balanced", "profile_scale": study.profile_scale}
+    dataset.attrs |= {"title": "Demand", "model": "balanced", "profile_scale": study.profile_scale}
     feeder, names, size_mw = study.feeder, {"bus": study.buses}, study.sites.existing_mw
     blocks = _bus_blocks(study)
     if isinstance(feeder, PhaseFeeder):
@@ -61,7 +61,9 @@ def write_demand(study: Study, path: PathLike, **provenance: Any) -> None:
                 for name, values in variables.items():
                     across, long_name, unit = _DEMAND[name]
                     if name not in totals:
-                        _create(file, name, across, {"long_name": long_name, "units": unit})
+                        attrs = {"long_name": long_name, "units": unit}
+                        packing = Packing.tightest(values.astype("f4"))
+                        add_series(file, name, "f4", ("time", across), attrs, packing)
                     file[name][block] = values
                     totals[name] = totals.get(name, 0) + values.sum(axis=0)
             for name in filter(totals.__contains__, _MEANS):
@@ -122,6 +124,7 @@ def _create(
 def write_solar(study: Study, path: PathLike, **provenance: Any) -> None:
     """Write the mean profile, and any that differ by node. `provenance` goes to `write_netcdf`."""
     dataset = _on_axis(study.axis, study.coverage, study.coverage["solar"].label, study.period)
+    dataset.attrs["title"] = "PV output"
     attrs = {"long_name": "PV output per unit of its peak", "units": "1"}
     dataset["solar"] = ("time", study.solar, attrs)
     sites = study.sites
@@ -143,6 +146,7 @@ def write_moer(moer: Aligned, path: PathLike, **provenance: Any) -> None:
     """Write an emissions rate, NaN where it is unknown. `provenance` goes to `write_netcdf`."""
     coverage = moer.coverage()
     dataset = _on_axis(moer.axis, {"moer": coverage}, coverage.label)
+    dataset.attrs["title"] = "Marginal emissions rate"
     attrs = {"long_name": "marginal operating emissions rate of CO2", "units": "g/kWh"}
     dataset["moer"] = ("time", moer.values()[:, 0], attrs)
     write_netcdf(dataset, path, warnings=coverage.warnings, **provenance)
