@@ -1,6 +1,6 @@
 """What a hosting capacity is worth: fairness, static limits, curtailment, carbon and profit.
 
-Pure functions over arrays, after Aydin, Holt and Almassalkhi. `docs/outputs.md` has the formulas.
+Pure functions over arrays, after Aydin, Holt and Almassalkhi. `docs/method.md` has the formulas.
 """
 
 from fairdhc.analysis.curtailment import pv_power
