@@ -89,9 +89,8 @@ def add_series(
     fill = np.nan if dtype.startswith("f") else False
     shuffle, by_column = packing or Packing()
     chunks = (steps, *(1 if by_column else size for size in rest))
-    variable = file.createVariable(
-        name, dtype, dims, chunksizes=chunks, fill_value=fill, **COMPRESSION | {"shuffle": shuffle}
-    )
+    filters: dict[str, Any] = COMPRESSION | {"shuffle": shuffle}
+    variable = file.createVariable(name, dtype, dims, chunksizes=chunks, fill_value=fill, **filters)
     variable.setncatts(attrs)
     variable.set_auto_mask(False)
     return variable
