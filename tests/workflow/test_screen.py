@@ -107,8 +107,11 @@ def test_a_long_job_breaks_the_silence_ever_more_rarely(tmp_path, monkeypatch):
     now = 0
     run = Run(tmp_path)
     with run.start(1):
+        now = 30
+        run.screen.look()
         logged(0)(1, 4, "")
-        for now in range(0, 3600, 10):  # noqa: B007
+        for now in range(30, 3600, 10):  # noqa: B007
             run.screen.look()
     assert 20 < len(run.lines) < 40
-    assert run.lines[0].startswith("  Solve 1: 1 of 4 steps")
+    assert run.lines[0] == "  Solve 1: not done yet"
+    assert run.lines[1].startswith("  Solve 1: 1 of 4 steps")

@@ -119,6 +119,8 @@ class Screen:
                 if lines := list(filter(_PROGRESS.search, job.said("INFO"))):
                     self._say(logging.INFO, f"  {job.message}: {lines[-1]}")
                     return
+            if oldest := next(iter(self._running.values()), None):
+                self._say(logging.INFO, f"  {oldest.message}: not done yet")
 
     def _say(self, level: int, line: str) -> None:
         self._shown = time.monotonic()
