@@ -26,20 +26,6 @@ SOLVER_FILES = ("grid/**/*.py", "capacity/**/*.py", "jit/**/*.py")
 HOME_REGION = next(iter(REGIONS))
 
 
-def weighted_by(wildcards, weight):
-    return wildcards.sharing == "least" and OVER_TIME["least_weight"] == weight
-
-
-def rule_weights(wildcards):
-    moer = f"{RESULTS}/inputs/moer/{HOME_REGION}.nc"
-    return {"moer": moer} if weighted_by(wildcards, "moer") else {}
-
-
-def rule_settings(wildcards):
-    price = REGIONS[HOME_REGION]["curtailment_price_usd_per_kwh"]
-    return YEAR_PV | ({"price": price} if weighted_by(wildcards, "price") else {})
-
-
 if SHARES_OVER_TIME:
 
     rule rule_limits:
