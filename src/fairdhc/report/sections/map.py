@@ -84,7 +84,8 @@ def _marks(feeder: Feeder | PhaseFeeder, capacity: xr.Dataset) -> list[dict[str,
     ranked = counts[counts > 0].sort_values(ascending=False, kind="stable")
     steps = int(capacity.attrs["steps"])
     marks: list[dict[str, Any]] = []
-    for (kind, bus), count in ranked.drop(CAP, errors="ignore").iloc[:_MOST_MARKS].items():
+    top = ranked.drop(CAP, errors="ignore").iloc[:_MOST_MARKS]
+    for (kind, bus), count in zip(top.index, top, strict=True):
         if not marks or count >= _LEAST_SHARE * steps:
             words = capitalised(KIND_WORDS[kind]) + f" at bus {bus}" * (kind != "substation")
             if kind == "rating" and isinstance(feeder, Feeder):
