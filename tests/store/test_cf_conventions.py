@@ -7,14 +7,13 @@ Released programs read the units, dimensions and labels, so three exceptions sta
 - Names, such as the nodes', are coordinates of text, where CF wants numbers.
 """
 
+import locale
 import re
 
 import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from compliance_checker.cf.cf_1_11 import CF1_11Check
-from compliance_checker.suite import CheckSuite
 
 TRADE_UNITS = ["Mvar", "MWh", "g/kWh", "USD", "USD t-1", "USD kWh-1"]
 EXCEPTIONS = re.compile(
@@ -33,6 +32,11 @@ FILES = {
 
 def faults(path):
     """All that the checker requires or recommends, and the file lacks."""
+    # Its import restores the locale by a name that Python may have made up, as for C.UTF-8.
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    from compliance_checker.cf.cf_1_11 import CF1_11Check
+    from compliance_checker.suite import CheckSuite
+
     suite = CheckSuite()
     suite.checkers = {"cf": CF1_11Check}
     with netCDF4.Dataset(path) as file:
